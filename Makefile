@@ -60,6 +60,7 @@ bench: .venv/dev
 	$(BIN)/python benchmarks/many_graphs.py --out nbs/results
 	$(BIN)/python benchmarks/weak.py --out nbs/results
 	$(BIN)/python benchmarks/attributed.py --out nbs/results
+	$(BIN)/python benchmarks/untuned.py --out nbs/results
 
 check-install: .venv/dev
 	PIP_CONSTRAINT="$(CURDIR)/constraints.txt" $(BIN)/python tools/check_install.py

@@ -47,6 +47,7 @@ book:
         - beyond/criterion.ipynb
         - beyond/communities.ipynb
         - beyond/weak.ipynb
+        - beyond/pipeline.ipynb
         - beyond/smoothing.ipynb
         - beyond/barycenter.ipynb
         - beyond/common_graphon.ipynb

@@ -99,10 +99,10 @@ def our_start(network: AttributedNetwork, known: Array, seed: int, features: boo
     graph, rng = prepare(network, loss="poisson"), np.random.default_rng(seed)
     table = read_features(network.features, None, None, graph.n) if features else None
     sources = Sources(
-        problem_for(graph, "poisson", True), False, table, partial(fit, network), rng
+        problem_for(graph, "poisson", True), False, table, partial(fit, network), None, rng
     )
     points, given = sources.U * sources.s if features else None, torch.as_tensor(known)
-    scores, _ = stacked_scores(sources.walk, points, sources.related, given, None, rng)
+    scores, *_ = stacked_scores(sources.walk, points, sources.related, given, None, rng)
     return scores.argmax(1).numpy()
 
 

@@ -21,8 +21,8 @@ from scipy.sparse.linalg import eigsh
 from sklearn.cluster import KMeans
 
 from srgw_book import SBM, communities, fit
-from srgw_book.core.beliefs import beliefs_from
 from srgw_book.core.problem import Problem, problem_for
+from srgw_book.core.tap import beliefs_for
 from srgw_book.data.labelled import load_labelled
 from srgw_book.graphs.inputs import prepare
 
@@ -99,9 +99,12 @@ def oracle(E: Any, B: Any, theta: Any, seed: int) -> Any:
     if np.ptp(theta):
         problem = Problem(problem.graph, problem.loss, torch.from_numpy(theta)[:, None])
     P = torch.from_numpy(np.random.default_rng(seed).dirichlet([20] * len(B), len(theta)))
-    beliefs = beliefs_from(problem, P.float(), torch.from_numpy(B)[None])
+    beliefs = beliefs_for(problem).at(P.float(), torch.from_numpy(B)[None])
     beliefs.shares = torch.full((1, len(B)), 1 / len(B))
-    return beliefs.settle(60, 0, fit=False).settle(200, 3e-4, fit=False).P.numpy()
+    for step in range(260):  # it may take long to leave the uninformative fixed point
+        if beliefs.step(fit=False) < 3e-4 and step >= 60:
+            break
+    return beliefs.P.numpy()
 
 
 def pot(E: Any, k: int, seed: int) -> Any:

@@ -13,6 +13,7 @@ from .estimation.clusterer import SRGWClustering as SRGWClustering
 from .estimation.common_graphon import smooth_many as smooth_many
 from .estimation.fit import communities as communities
 from .estimation.fit import fit as fit
+from .estimation.score import description_length as description_length
 from .estimation.smoothing import smooth as smooth
 from .estimation.storage import load as load
 from .results.model import BlockModel as BlockModel

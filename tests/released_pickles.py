@@ -99,6 +99,11 @@ def objects(folder):
         yield "two-mode", srgw.fit(graphs[0][:5], 4, bipartite=True)
         yield "atlas", srgw.fit_many(graphs[:2], labels=list("xy" * 6), aligned=True)
         yield "comparison", srgw.compare(graphs, list("ab" * 4), 2)
+    if hasattr(srgw.BlockModel, "transform"):
+        ages = pd.DataFrame({"age": 30 + 20 * (np.arange(12) // 6)}, list("abcdefghijkl"))
+        yield "features", srgw.fit(cliques, 2, features=ages, known={"a": "x", "l": "y"})
+        heavy = np.triu(np.random.default_rng(0).lognormal(0, 3, (12, 12)), 1)
+        yield "tempered", srgw.communities(nx.to_numpy_array(cliques) * (heavy + heavy.T))
 
 
 def record(value):

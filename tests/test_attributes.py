@@ -105,6 +105,28 @@ def test_structure_of_their_own_does_not_take_over():
     assert agreement(Z, fit(FAINT, K, features=X).labels) > 0.55
 
 
+def test_edges_that_overstate_their_case_are_tempered():
+    """Each of four identical layers repeats the same evidence."""
+    A = planted(0.03, 0.008).toarray()
+    once, repeated = (fit(E, K, features=numbers()) for E in (A, np.dstack([A] * 4)))
+    assert repeated.attributes.trust < 0.9 < once.attributes.trust
+
+
+def test_repeating_the_features_adds_no_evidence():
+    X = numbers(idle=0)
+    once, repeated = (fit(FAINT, K, features=each) for each in (X, np.tile(X, 8)))
+    assert repeated.attributes.edge_share == pytest.approx(once.attributes.edge_share, abs=0.1)
+    assert agreement(once.labels, repeated.labels) > 0.8
+
+
+def test_hubs_without_blocks_do_not_spoil_good_features():
+    rng = np.random.default_rng(0)
+    theta = rng.pareto(1.5, N) + 0.3
+    A = np.triu(rng.random((N, N)) < np.outer(theta, theta) * 4 * N / theta.sum() ** 2, 1)
+    with pytest.warns(UserWarning, match="features' own"):
+        assert agreement(Z, fit(A | A.T, K, features=words(share=0.7)).labels) > 0.8
+
+
 def test_the_form_and_units_of_features_do_not_matter():
     X, labels = words(), fit(FAINT, K, features=words()).labels
     for same in X.toarray(), pd.DataFrame(X.toarray()), X * 2.0 ** (np.arange(200) % 9 - 4):

@@ -140,7 +140,7 @@ def test_a_frame_whose_names_do_not_match_is_taken_in_order_with_a_warning():
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
-@pytest.mark.parametrize("release", ["b9e143b", "8ebc374"])
+@pytest.mark.parametrize("release", ["b9e143b", "8ebc374", "f5c0cfe"])
 def test_pickles_of_each_release_give_the_answers_they_gave(release):
     path = Path(__file__).with_name("pickles") / f"clusterer-{release}.pkl"
     saved = pickle.loads(path.read_bytes())

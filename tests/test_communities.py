@@ -15,12 +15,21 @@ from sklearn.metrics import adjusted_rand_score
 from srgw_book.core import compiled
 from srgw_book.core.losses import Assortative
 from srgw_book.core.problem import Problem, Tables, degree_masses, typical_edge
+from srgw_book.core.solver import Schedule
 from srgw_book.graphs.adapters import as_network
 from srgw_book.graphs.inputs import prepare
-from srgw_book.search.communities import Prices, dense_groups, find_communities, settle
 from srgw_book.search.components import joins_components
-from srgw_book.search.criterion import CommunityLength
+from srgw_book.search.criterion import code_length
 from srgw_book.search.levels import first_level
+from srgw_book.search.louvain import (
+    Louvain,
+    Prices,
+    criterion_of,
+    dense_groups,
+    find_communities,
+    settle,
+    tournament,
+)
 from srgw_book.statistics.models import planted_with_hubs
 
 
@@ -29,9 +38,11 @@ def problem_of(E, unobserved=None):
     return Problem(graph, Assortative(typical_edge(graph)), degree_masses(graph))
 
 
-def find(E, k=None, k_max=None, first=None, seed=0, unobserved=None, **options):
+def find(E, k=None, k_max=None, first=None, seed=0, unobserved=None, max_iter=1000, **options):
     rng = np.random.default_rng(seed)
-    return find_communities(problem_of(E, unobserved), k, k_max, first, rng, str, **options)
+    return find_communities(
+        problem_of(E, unobserved), k, k_max, first, rng, Schedule(max_iter), **options
+    )
 
 
 def cliques(*sizes):
@@ -50,7 +61,7 @@ def dense_length(problem, E, counts, z, dispersion):
     P, theta = np.eye(z.max() + 1)[z], problem.masses.numpy()
     N = P.T @ (np.outer(theta[:, 0], theta[:, -1]) * counts) @ P
     tables = N, np.einsum("ia,ijl,jb->lab", P, E, P, optimize=True), P.sum(0)[None]
-    return CommunityLength(problem, dispersion)(Tables(*map(torch.tensor, tables)))
+    return code_length(problem, Tables(*map(torch.tensor, tables)), dispersion)
 
 
 @pytest.mark.parametrize(
@@ -66,7 +77,7 @@ def test_the_length_is_that_of_the_dense_criterion(directed, d, hidden, inside):
     E *= counts[:, :, None]
     problem = problem_of(sp.coo_array(E), U if hidden else None)
     rng = np.random.default_rng(0)
-    found = find_communities(problem, None, None, None, rng, str, 1.3)
+    found = find_communities(problem, None, None, None, rng, Schedule(), 1.3)
     assert adjusted_rand_score(z, found.labels) > 0.9
     ends = [dense_length(problem, E, counts, labels, 1.3) for labels in (0 * z, found.labels)]
     np.testing.assert_allclose(found.history[[0, -1]], ends, rtol=1e-6)
@@ -105,6 +116,19 @@ def test_sweeps_on_the_graph_of_blocks_descend_until_no_move_gains(directed):
         for a, b in zip(blocks.rows, z[blocks.neighbours], strict=True):
             if (z == z[a]).sum() > 1:
                 assert gain(np.where(np.arange(30) == a, b, z)) <= gain(z) + 1e-6
+
+
+def test_a_tournament_keeps_the_shorter_partition_whichever_comes_first(monkeypatch):
+    problem = problem_of(nx.ring_of_cliques(6, 8))
+    level = first_level(problem)
+    search = Louvain(
+        level, criterion_of(problem, level, 1), 1, 48, np.random.default_rng(0), str, 9
+    )
+    good, poor = (
+        search.partition(np.uint32(z)) for z in (np.arange(48) // 8, np.arange(48) % 6)
+    )
+    monkeypatch.setattr(search, "descend", lambda pieces: pieces)
+    assert tournament(search, [good, poor]) is tournament(search, [poor, good]) is good
 
 
 def test_forty_separate_cliques():
@@ -153,7 +177,7 @@ def test_large_blocks_without_hubs_are_found_where_single_nodes_stall(k, size, i
     assert adjusted_rand_score(z, found.labels) > 0.93
 
 
-def test_pairs_and_triangles_are_crumbs_but_a_clique_of_five_is_a_community():
+def test_pairs_and_triangles_are_tiny_components_but_a_clique_of_five_is_a_community():
     E, _ = equal_degrees(3, 100, 10, 2, seed=0)
     found = find(sp.csr_array(sp.block_diag([E, cliques(5, 3, 3, 2, 2)])))
     assert found.unattached
@@ -171,7 +195,7 @@ def test_a_graph_without_structure_is_one_block(degree):
 CRUMBLED = sp.csr_array(sp.block_diag([cliques(1, 2, 1), cliques(9, 9, 9, 9), cliques(2, 1)]))
 
 
-def test_crumbs_share_the_last_block():
+def test_tiny_components_share_the_last_block():
     found = find(CRUMBLED)
     assert found.unattached
     assert (

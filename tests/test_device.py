@@ -121,6 +121,10 @@ CALLS = {
     "fit unobserved k": (fit_with(3, unobserved=HOLES, degree_corrected=True), MAIN),
     "fit bipartite": (two_mode, MAIN[:4]),
     "communities": (srgw.communities, MAIN[:4]),
+    "description_length": (
+        partial(srgw.description_length, labels=blocks(60)[1], degree_corrected=True),
+        MAIN[:4],
+    ),
     "smooth": (srgw.smooth, [*MAIN, "narrow values"]),
     "smooth unobserved": (partial(srgw.smooth, unobserved=HOLES), MAIN[1:3]),
     "smooth bipartite": (

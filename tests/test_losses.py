@@ -52,7 +52,7 @@ def test_blocks_that_avoid_themselves_are_found_but_are_no_communities():
 
 
 def test_on_a_large_graph_a_split_pays_as_it_stands(monkeypatch):
-    monkeypatch.setattr("srgw_book.search.search.LARGE", 0)
+    monkeypatch.setattr("srgw_book.search.split_merge.LARGE", 0)
     E, z = planted_with_hubs(8000, 15)
     for model in (fit(E, degree_corrected=True), communities(E, 15)):
         assert model.k - model.unattached == 15

@@ -5,18 +5,15 @@ import pytest
 import scipy.sparse as sp
 import torch
 from graphs import KINDS, planted, random_graph, same_partition, symmetric
-from scipy.special import betaln, gammaln
 
 from srgw_book import SBM, fit, paper_model
 from srgw_book.core.classes import classify
 from srgw_book.core.problem import problem_for
 from srgw_book.core.summary import tables_of
 from srgw_book.graphs.inputs import prepare
-from srgw_book.search import search
 from srgw_book.search.criterion import DescriptionLength
 from srgw_book.search.moves import Cost, merge_costs
 from srgw_book.search.partitions import partition_of
-from srgw_book.statistics.models import planted_with_hubs
 
 
 @pytest.mark.parametrize("name", ["S1", "S2", "S3", "S4"])
@@ -74,29 +71,6 @@ def test_rescaling_the_weights_changes_nothing():
         assert (fit(scale * W).labels == expected.labels).all()
 
 
-def test_shaking_shortens_the_description_of_many_blocks(monkeypatch):
-    E = planted_with_hubs(5000)[0]
-    shaken = fit(E)
-    monkeypatch.setattr(search, "MANY", np.inf)
-    assert shaken.history[-1] < fit(E).history[-1] - 10
-
-
-@pytest.mark.parametrize("store", [np.asarray, sp.csr_array])
-def test_a_shake_draws_a_label_from_its_tempered_posterior(store):
-    E, z = planted([8, 12], 0.6, 0.3, 0)
-    P, others, heat, rng = np.eye(2)[z], 1 - np.eye(20), 1.5, np.random.default_rng(0)
-    B = (P.T @ E @ P + 0.5) / (P.T @ others @ P + 1)
-    odds = P.sum(0) * np.exp((E @ np.log(B[z]) + (others - E) @ np.log(1 - B[z])) / heat)
-    chances = odds[:, 1] / odds.sum(1)
-    order = abs(chances - 0.3).argsort()  # only the first node of a sweep sees no other draw
-    problem, drawn = classify(prepare(store(E[order][:, order]))), []
-    for _ in range(500):
-        part = partition_of(problem, torch.from_numpy(z[order]))
-        part.draw(heat, 1, rng)
-        drawn.append(int(part.labels[0]))
-    assert np.mean(drawn) == pytest.approx(chances[order[0]], abs=0.05)
-
-
 def test_k_max_caps_the_search_and_the_path_records_it():
     E, _ = planted([30] * 8, 0.7, 0.05, 0)
     for k_max, expected in [(None, 8), (5, 5), (1, 1)]:
@@ -104,25 +78,6 @@ def test_k_max_caps_the_search_and_the_path_records_it():
         k, length = model.criterion_path.T
         assert model.k == k[length.argmin()] == expected
         assert k.max() <= (k_max or 240)
-
-
-@pytest.mark.parametrize("directed", [False, True])
-def test_the_path_holds_the_description_length_of_the_formula(directed):
-    E = SBM(paper_model("S4").B, directed=directed).sample(90).adjacency.astype(float)
-    model = fit(E)
-    P = np.eye(model.k)[model.labels]
-    c, inside = P.sum(0), np.eye(model.k, dtype=bool)
-    edges, pairs = P.T @ E @ P, np.outer(c, c) - np.diag(c)
-    f = (edges[~inside].sum() + 0.5) / (pairs[~inside].sum() + 1)
-    halved = np.where(inside & (not directed), 2, 1)
-    m, N = edges / halved, pairs / halved
-    own = betaln(m + 0.5, N - m + 0.5) - betaln(0.5, 0.5)
-    common = m * np.log(f) + (N - m) * np.log1p(-f)
-    between = (np.logaddexp(own, common) - np.log(2))[~inside].sum() / (1 if directed else 2)
-    labels = gammaln(90 + model.k) - gammaln(model.k) - gammaln(c + 1).sum()
-    expected = labels - own.trace() - between + np.log1p(pairs[~inside].sum()) / 2
-    assert model.k == 3
-    assert model.criterion_path[:, 1].min() == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -137,8 +92,8 @@ def test_merge_costs_equal_a_recount(kind, loss, criterion):
     )
     cost, labels = criterion(problem), torch.arange(40) % 7 % 5
     tables = tables_of(problem, labels)
-    shared = cost.shared(tables)
+    background = cost.background(tables)
     for delta, (a, b) in zip(*merge_costs(tables, cost), strict=True):
         merged = partition_of(problem, torch.where(labels == b, a, labels)).tables
-        recount = cost.cells(merged, shared).sum() - cost.cells(tables, shared).sum()
+        recount = cost.cells(merged, background).sum() - cost.cells(tables, background).sum()
         assert float(delta) == pytest.approx(float(recount), rel=1e-4)

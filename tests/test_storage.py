@@ -83,9 +83,10 @@ V3 = {
     "barycenter": V2["barycenter"],
     "smooth-model": sparse_smooth_model(),
 }
+V4 = {"block-model": V3["block-model"]._replace(method="least squares, à la main")}
 SAMPLES = {
     f"v{version}-{kind}": model
-    for version, models in enumerate([V1, V2, V3], 1)
+    for version, models in enumerate([V1, V2, V3, V4], 1)
     for kind, model in models.items()
 }
 OTHERS = {

@@ -17,7 +17,7 @@ from srgw_book.core.problem import problem_for
 from srgw_book.core.rounding import harden
 from srgw_book.core.solver import Coupling, Schedule, block_coordinate, label_costs, loss_of
 from srgw_book.core.summary import summarize
-from srgw_book.core.sweep import Labels, choose
+from srgw_book.core.sweep import Labels
 from srgw_book.graphs.adapters import as_network
 from srgw_book.graphs.graph import one_hot
 from srgw_book.graphs.inputs import prepare
@@ -124,13 +124,6 @@ def test_rounding_in_parts_is_rounding_at_once(monkeypatch):
     monkeypatch.setattr("srgw_book.core.rounding.NODES_AT_ONCE", 5)
     assert harden(parts, B) == pytest.approx(at_once)
     assert torch.equal(whole.labels, parts.labels)
-
-
-def test_a_draw_follows_the_softmax():
-    J = np.array([1, 0, 50, 0.5, 2], np.float32)
-    drawn = [choose(J, 0, 0.7, u) for u in (np.arange(2000) + 0.5) / 2000]
-    chances = np.exp(-J / 0.7) / np.exp(-J / 0.7).sum()
-    assert np.bincount(drawn) / 2000 == pytest.approx(chances, abs=0.003)
 
 
 def test_a_seed_fixes_a_sparse_fit():

@@ -12,11 +12,12 @@ from scipy.special import logsumexp
 from simulated_device import SimulatedDevice
 
 from srgw_book import SBM, communities, fit
-from srgw_book.core.beliefs import Messages, Reactions
+from srgw_book.core.messages import Messages
 from srgw_book.core.problem import problem_for
+from srgw_book.core.tap import TAP
+from srgw_book.estimation.solution import LIKE_NOISE, NO_STRUCTURE
 from srgw_book.graphs import guards
 from srgw_book.graphs.inputs import prepare
-from srgw_book.search.second_look import LIKE_NOISE, NO_STRUCTURE
 from srgw_book.search.spectrum import spectrum
 
 
@@ -30,6 +31,12 @@ def draw(B, n, weights=None, seed=0, directed=False):
     model = SBM(B, weights, directed=directed)
     sample = (model.sample if B.mean() > 0.1 else model.sample_sparse)(n, seed=seed)
     return sample.adjacency, sample.latent
+
+
+def settled(beliefs, steps, F=None, fit=False):
+    for _ in range(steps):
+        beliefs.step(F, fit=fit)
+    return beliefs
 
 
 def accuracy(truth, labels):
@@ -124,8 +131,10 @@ def test_weak_blocks_are_found_and_counted_and_their_chances_are_honest(kind):
 def test_unequal_blocks_are_found_as_well_as_by_the_true_parameters(B, shares):
     E, truth = draw(B, 4000, np.array(shares), seed=1)
     problem = problem_for(prepare(E, loss="poisson"), "poisson")
-    oracle = Messages(problem, torch.tensor(shares).repeat(4000, 1), torch.tensor(B)[None], 1)
-    best = accuracy(truth, oracle.settle(100, 1e-4, fit=False).P.argmax(1).numpy())
+    oracle = Messages(problem, 1).at(
+        torch.tensor(shares).repeat(4000, 1).float(), torch.tensor(B)[None]
+    )
+    best = accuracy(truth, settled(oracle, 60).P.argmax(1).numpy())
     for model in (fit(E, 2), fit(E)):
         assert model.k == 2
         assert accuracy(truth, model.labels) > best - 0.02
@@ -136,7 +145,7 @@ def test_beliefs_at_rest_under_a_held_b_go_on_to_fit_it():
     E, truth = draw(B, 1500)
     problem = problem_for(prepare(E, loss="poisson"), "poisson")
     first, wrong = 0.2 + 0.6 * torch.eye(2)[truth], torch.tensor(rates(1500, 2, 10, 1.5))[None]
-    beliefs = Messages(problem, first, wrong, 1).settle(200, 1e-5, fit=False).settle(200, 5e-4)
+    beliefs = settled(settled(Messages(problem, 1).at(first, wrong), 30), 30, fit=True)
     np.testing.assert_allclose(beliefs.B[0], B, rtol=0.1)
 
 
@@ -174,8 +183,8 @@ def test_noise_that_reaches_the_edge_of_the_spectrum_gets_one_block(seed):
     assert fit(draw(np.array([[0.05]]), 2000, seed=seed)[0]).k == 1
 
 
-def test_clear_blocks_get_no_second_look(monkeypatch):
-    monkeypatch.delattr("srgw_book.search.second_look.spectrum")
+def test_clear_blocks_get_no_belief_propagation(monkeypatch):
+    monkeypatch.delattr("srgw_book.search.pipeline.spectrum")
     E = draw(0.05 + 0.4 * np.eye(3), 200)[0]
     for model in (fit(E), fit(E, 3), fit(E, 20), communities(E)):
         assert not model.advice
@@ -192,7 +201,7 @@ def test_a_graph_of_short_cycles_is_not_split_further(monkeypatch):
     gaps = abs(np.subtract.outer(*[np.arange(300)] * 2))
     upper = np.triu((np.minimum(gaps, 300 - gaps) < 12) & (rng.random((300, 300)) < 0.25), 1)
     model = communities(sp.csr_array(upper | upper.T))
-    monkeypatch.setattr("srgw_book.search.second_look.Case.in_doubt", lambda _: False)
+    monkeypatch.setattr("srgw_book.search.pipeline.is_clear", lambda _: True)
     assert (model.labels == communities(sp.csr_array(upper | upper.T)).labels).all()
 
 
@@ -214,26 +223,26 @@ def test_messages_are_exact_on_a_tree(directed):
     B = B if directed else B + B.T
     problem = problem_for(prepare(E if directed else E + E.T, loss="poisson"), "poisson")
     costs = torch.tensor(F, dtype=torch.float32)
-    beliefs = Messages(problem, torch.full((7, 3), 1 / 3), torch.tensor(B)[None], 1)
-    beliefs.settle(60, 0, costs, fit=False)
+    beliefs = settled(
+        Messages(problem, 1).at(torch.full((7, 3), 1 / 3), torch.tensor(B)[None]), 10, costs
+    )
     marginals, free_energy = exact(E, B, F)
     np.testing.assert_allclose(beliefs.P, marginals, atol=1e-4)
     assert beliefs.free_energy(costs) == pytest.approx(free_energy, abs=1e-3)
 
 
 @pytest.mark.parametrize("directed", [False, True])
-def test_the_reaction_stands_for_many_faint_messages(directed):
+def test_the_onsager_term_stands_for_many_faint_messages(directed):
     B = rates(1500, 2, 25 if directed else 40, 1 if directed else 2)
     B = B * np.array([[1, 1.1], [0.9, 1]]) if directed else B
     E, truth = draw(B, 1500, directed=directed)
     problem = problem_for(prepare(E, loss="poisson"), "poisson")
     first, one = 0.3 + 0.4 * torch.eye(2)[truth], torch.ones(1500, 1)
-    found = [kind(problem, first, None, 1) for kind in (Messages, Reactions)]
-    gains = []
-    for beliefs in found:
-        beliefs.start(first, torch.tensor(B)[None])
-        level = type(beliefs)(problem, one, None, 1).free_energy()
-        gains.append(level - beliefs.settle(60, 1e-4).free_energy())
+    blanks = [kind(problem, 1) for kind in (Messages, TAP)]
+    found = [settled(blank.at(first, torch.tensor(B)[None]), 50, fit=True) for blank in blanks]
+    gains = [
+        a.at(one).free_energy() - b.free_energy() for a, b in zip(blanks, found, strict=True)
+    ]
     assert (found[0].P - found[1].P).abs().mean() < 0.03
     assert gains[0] == pytest.approx(gains[1], abs=15)
 
@@ -245,8 +254,8 @@ def test_beliefs_that_know_nothing_gain_nothing(k, loss):
     E = draw(np.array([[0.05]]), 2000)[0]
     problem = problem_for(prepare(E, loss=loss), loss)
     B = torch.tensor(rates(2000, k, 2000 * float(problem.mean), 1.5))[None]
-    uniform = Reactions(problem, torch.full((2000, k), 1 / k), B, 1)
-    level = Reactions(problem, torch.ones(2000, 1), None, 1).free_energy()
+    uniform = TAP(problem, 1).at(torch.full((2000, k), 1 / k), B)
+    level = TAP(problem, 1).at(torch.ones(2000, 1)).free_energy()
     edges, contrast = E.sum() / 2, B.max() / problem.mean - 1
     assert -0.5 < uniform.free_energy() - level < edges * contrast**4 / 50  # the fourth order
 
@@ -257,20 +266,20 @@ def test_heights_are_those_of_the_exact_eigenvalues():
     exact = np.linalg.eigvalsh(E - p * (1 - np.eye(800)))[::-1] / (
         2 * math.sqrt(800 * p * (1 - p))
     )
-    found = spectrum(problem_for(prepare(E), "bernoulli"), 4, np.random.default_rng(0))
+    found = spectrum(problem_for(prepare(E), "bernoulli"), 4, 4, np.random.default_rng(0))
     np.testing.assert_allclose(found.heights[:2], exact[:2], rtol=0.01)
     assert found.signals == 2
 
 
 @pytest.mark.parametrize("device", ["cuda", "mps"])
 @pytest.mark.parametrize(("degree", "directed"), [(8, True), (150, False)])
-def test_a_second_look_runs_on_a_device(degree, directed, device):
+def test_belief_propagation_runs_on_a_device(degree, directed, device):
     E = draw(rates(300, 2, degree, 3 / (1 + directed)), 300, directed=directed)[0]
     expected = fit(E, 2)
     with SimulatedDevice(device):
         model = fit(E, 2, device=device)
         chances = expected.memberships(E, device=device)
-    assert len(model.history) == 1, "the labels were not revised"
+    assert "belief propagation" in model.method
     assert accuracy(expected.labels, model.labels) > 0.98
     np.testing.assert_allclose(chances, expected.memberships(E), atol=0.02)
 

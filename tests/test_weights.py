@@ -105,7 +105,6 @@ def test_honest_counts_are_left_alone(method, rate, unit):
     model = method(E)
     assert "tempered" not in repr(model)
     assert ari(z, model.labels) > 0.9
-    assert "tempered" not in repr(method(nx.les_miserables_graph()))
 
 
 def test_a_tempered_model_is_in_the_units_of_the_weights(tmp_path):

@@ -14,6 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 import torch
+from scipy.special import entr
 from torch import Tensor
 
 from .losses import Assortative, Poisson, bernoulli
@@ -107,6 +108,31 @@ def classify(graph: Graph) -> Problem:
     return Problem(classes, bernoulli([prior[:-1] for prior in priors]))
 
 # %% ../../nbs/inside/core/classes.ipynb #750d0c60
+def without_weights(problem: Problem, kept: Callable[[Tensor], Tensor] = torch.sign) -> Problem:
+    """The same kind of problem on the binary graph of the edges that are `kept`."""
+    graph = problem.graph
+    edges = with_layers(
+        graph, [view.map(lambda E: kept(E).abs()) for view in graph.views], True
+    )
+    if not counts_edges(problem):
+        return Problem(edges, bernoulli([[0.5]] * graph.d))
+    return _poisson_like(problem, edges, _worth(problem))
+
+
+def _worth(problem: Problem) -> Sequence[float]:
+    return getattr(problem.loss, "worth", None) or [1] * problem.graph.d
+
+
+def counts_edges(problem: Problem) -> bool:
+    """Whether the problem needs the Poisson loss: for its masses, or to be assortative."""
+    return problem.masses is not None or isinstance(problem.loss, Assortative)
+
+
+def _poisson_like(problem: Problem, layers: Graph, worth: Sequence[float]) -> Problem:
+    loss = (Assortative if isinstance(problem.loss, Assortative) else Poisson)(1, worth)
+    return Problem(layers, loss, None if problem.masses is None else degree_masses(layers))
+
+
 ROUNDS = 4  # each divides the error by about the square root of the degree
 
 
@@ -138,11 +164,11 @@ STEP = np.log(2) / 2  # in log weight: closer weights share a class
 Indicator = Callable[[Tensor], Tensor]
 
 
-def _indicators(weights: Array) -> list[Indicator]:
+def _indicators(weights: Array, grades: int = GRADES) -> list[Indicator]:
     """A function for each class, from the lightest, given a sample of positive weights."""
     logs = np.log(weights if len(weights) else [1.0])
     middle = float(np.median(logs))
-    cuts = _cuts(((logs - middle) / STEP).round(), GRADES)
+    cuts = _cuts(((logs - middle) / STEP).round(), grades)
     bounds = [-np.inf, *cuts.tolist(), np.inf]
 
     def indicator(low: float, high: float, E: Tensor) -> Tensor:
@@ -152,6 +178,19 @@ def _indicators(weights: Array) -> list[Indicator]:
     return [partial(indicator, low, high) for low, high in pairwise(bounds)]
 
 # %% ../../nbs/inside/core/classes.ipynb #d0a55aa6
+def _entropy(weights: Array) -> float:
+    """The entropy of the positive weights, once they are rounded to steps."""
+    logs = np.log(weights[weights > 0]) if weights.any() else np.zeros(1)
+    counts = np.unique(((logs - np.median(logs)) / STEP).round(), return_counts=True)[1]
+    return float(entr(counts / counts.sum()).sum())
+
+
+def light_and_heavy(problem: Problem) -> list[Problem]:
+    """The binary graphs of the lighter and of the heavier edges, each with its own masses."""
+    sample = problem.graph.stored[0].sample(SAMPLE)[0]
+    return [without_weights(problem, kept) for kept in _indicators(sample[sample > 0], 2)]
+
+
 WORTH = 4.0  # of an edge, in edges of the class below
 
 
@@ -162,15 +201,15 @@ def tempered(problem: Problem) -> Problem:
     require_memory((GRADES + 2) * graph.dense_bytes, what, instead, graph.device)
     by_end: list[list[Matrix]] = [[] for _ in range(graph.ends)]
     worth = []
-    for layer, value in enumerate(getattr(problem.loss, "worth", None) or [1] * graph.d):
+    for layer, value in enumerate(_worth(problem)):
         views = graph.stored[layer :: graph.d]
         factors = (-node_effects(views, ones)).exp()
-        residuals = [view.weighted(factors) for view in views]
+        residuals: Sequence[Dense | Sparse] = [view.weighted(factors) for view in views]
+        residuals = min(views, residuals, key=lambda each: _entropy(each[0].sample(SAMPLE)[0]))
         sample = residuals[0].sample(SAMPLE)[0]
         indicators = _indicators(sample[sample > 0])
         for classes, view in zip(by_end, residuals, strict=True):
             classes += [view.map(indicator) for indicator in indicators]
         worth += [value * WORTH**c for c in range(len(indicators))]
     layers = with_layers(graph, sum(by_end, []), binary=True)
-    loss = (Assortative if isinstance(problem.loss, Assortative) else Poisson)(1, worth)
-    return Problem(layers, loss, degree_masses(layers))
+    return _poisson_like(problem, layers, worth)

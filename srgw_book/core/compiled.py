@@ -45,14 +45,22 @@ _notice = _Notice()
 event.register("numba:compile", _notice)
 
 
-def compiled(function: Kernel) -> Kernel:
+def compiled(function: Kernel, **options: Any) -> Kernel:
     """`function` in machine code, which is kept on disk if it can be, and frees the GIL."""
-    kernel: Any = numba.njit(function, nogil=True, error_model="numpy")
+    kernel: Any = numba.njit(function, nogil=True, error_model="numpy", **options)
     if function.__module__ != "__main__":  # a cell of a notebook has no file to be kept with
         _notice.kernels.append(kernel)
         with suppress(RuntimeError):  # no folder can be written to
             kernel.enable_caching()
     return cast(Kernel, kernel)
+
+
+def vectorised(function: Kernel) -> Kernel:
+    """`compiled`, for loops over short rows. It may reorder sums, and may not allocate."""
+    # Without Numba's runtime, taking a row of an array does not touch a reference count.
+    return compiled(
+        function, fastmath={"reassoc", "contract", "nsz"}, forceinline=True, _nrt=False
+    )
 
 # %% ../../nbs/inside/core/compiled.ipynb #68724844
 class Adjacency(NamedTuple):

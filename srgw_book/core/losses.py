@@ -9,8 +9,12 @@ __all__ = []
 import math
 from collections.abc import Sequence
 
+import numpy as np
 import torch
+from scipy.special import betaln, gammaln
 from torch import Tensor
+
+from ..graphs.aliases import Array
 
 # %% ../../nbs/beyond/losses.ipynb #ea2e21a4
 class Loss:
@@ -37,6 +41,14 @@ class Loss:
     def evidence(self, N: Tensor, S: Tensor, dispersion: float) -> Tensor:
         """The nats that a cell costs when its mean is not known, less the terms in f."""
         raise NotImplementedError
+
+    def evidence_of_two(self, N: Array, S: Array, dispersion: float) -> float:
+        """The same for two cells that hold all the pairs between them: N (2), S (d × 2)."""
+        return float(self.evidence(torch.from_numpy(N), torch.from_numpy(S), dispersion).sum())
+
+    def partners(self, k: int) -> Array | None:
+        """If B is constant but for one cell in each row and column, those cells' columns."""
+        return None
 
 # %% ../../nbs/beyond/losses.ipynb #8934f99b
 class Squared(Loss):
@@ -88,10 +100,23 @@ class Poisson(Loss):
         return (S + self.edge / 2) / (N + 1)
 
     def evidence(self, N: Tensor, S: Tensor, dispersion: float) -> Tensor:
-        counts, rate = S / dispersion, 1 / self.edge
-        posterior = (counts + 0.5) * (N / dispersion + rate).log() - (counts + 0.5).lgamma()
+        return torch.as_tensor(self._evidence(N.numpy(), S.numpy(), dispersion), device="cpu")
+
+    def _evidence(self, N: Array, S: Array, dispersion: float) -> Array:
+        """In NumPy, which is several times quicker on the short rows that searches price."""
+        counts, rate = S / dispersion + 0.5, 1 / self.edge
+        posterior = counts * np.log(N / dispersion + rate) - gammaln(counts)
         prior = 0.5 * math.log(rate) - math.lgamma(0.5)
-        return (posterior - prior).sum(0)
+        return np.asarray((posterior - prior).sum(0))
+
+    def evidence_of_two(self, N: Array, S: Array, dispersion: float) -> float:
+        """The total, as one cell; and how it divides, with a uniform prior on the share."""
+        nats = float(self._evidence(N.sum(), S.sum(1), dispersion))
+        if N.min() <= 1e-9 * N.max():
+            return nats
+        counts = S / dispersion
+        by_share = betaln(*(counts.T + 1))
+        return nats + float((counts @ np.log(N / N.sum()) - by_share).sum())
 
 # %% ../../nbs/beyond/losses.ipynb #0b8868fe
 class Bernoulli(Loss):
@@ -172,6 +197,9 @@ class Assortative(Poisson):
             torch.ones_like(between) if self.worth is None else between.new_tensor(self.worth)
         )
         return (rates.movedim(0, -1) - between) @ worth > 0
+
+    def partners(self, k: int) -> Array:
+        return np.arange(k)
 
     def rates(self, N: Tensor, S: Tensor) -> Tensor:
         """d × (k + 1), from `pooled` tables: the rate inside each block, and then between."""

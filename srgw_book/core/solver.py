@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from numbers import Real
 from typing import NamedTuple, Protocol
@@ -117,6 +117,9 @@ class Coupling:
             vars(self).pop("tables", None)
         return change
 
+    def wake(self) -> None:
+        """Nothing to do: every step prices every node."""
+
     def move(self, rows: Tensor, D: Tensor) -> None:
         """Add D to the sorted `rows` of P."""
         self.P.index_add_(0, rows, D)
@@ -151,6 +154,7 @@ class Schedule:
     inner_steps: int | None = 1
     report: Callable[[str], object] = field(default=lambda stage: None)
     enough: float = 0  # a fall in the loss that is negligible whatever `tol` says
+    rough: bool = False  # whether `tol` may end a run while some nodes would still move
 
     def __post_init__(self) -> None:
         require_count(self.max_iter, "max_iter")
@@ -178,6 +182,9 @@ class Iterate(Protocol):
 
     def step(self, g: Tensor, h: Tensor, F: Tensor | None) -> float:
         """Lower the loss, given F for each mode (modes × k). Returns the change."""
+
+    def wake(self) -> None:
+        """Make the next step price every node."""
 
 
 def loss_of(iterate: Iterate, B: Tensor) -> float:
@@ -220,7 +227,13 @@ class Descent(NamedTuple):
 
 
 def block_coordinate(iterate: Iterate, schedule: Schedule, nat: float = 0) -> Descent:
-    """Improve the coupling and B in turn, with labels charged at `nat` for each nat."""
+    """Improve the coupling and B in turn, with labels charged at `nat` for each nat.
+
+    It has converged when a step that prices every node moves none. With the diagonal a node
+    may stay split and keep moving by ever less, so there the tolerance decides.
+    """
+    exact, all_priced = not (schedule.rough or iterate.problem.diagonal), False
+    schedule = replace(schedule, tol=0) if exact else schedule
     B = block_means(iterate.problem, iterate.tables)
     history = [loss_of(iterate, B)]
     for _ in range(schedule.max_iter):
@@ -231,8 +244,11 @@ def block_coordinate(iterate: Iterate, schedule: Schedule, nat: float = 0) -> De
             change = loss_of(iterate, means) - loss_of(iterate, B)
             if change < 0:  # a prior can make the means a little worse
                 B, history[-1] = means, history[-1] + change
-        if schedule.settled(iterate.problem, before, history[-1]):
+        settled = schedule.settled(iterate.problem, before, history[-1])
+        if settled and (all_priced or not exact):
             return Descent(B, history, True)
+        if all_priced := settled:
+            iterate.wake()
     return Descent(B, history, False)
 
 # %% ../../nbs/method/solver.ipynb #51dce09a

@@ -9,7 +9,6 @@ __all__ = []
 import numpy as np
 import scipy.sparse as sp
 import torch
-from numpy.random import Generator
 from torch import Tensor
 
 from .compiled import Adjacency, adjacency, block_graph, compiled, in_parts
@@ -53,29 +52,14 @@ def record_move(E: Adjacency, i: int, new: int, z: Array, DEP: Array, awake: Arr
     z[i] = new
 
 # %% ../../nbs/method/sweep.ipynb #f420f0c7
-OUT_OF_REACH = 12  # temperatures above the least cost; such a block has no chance worth an exp
-
-
 @compiled
-def choose(J: Array, old: int, temperature: float, uniform: float) -> int:
-    """The cheapest block, `old` in a tie; or a draw, by way of a uniform number in [0, 1)."""
+def cheapest(J: Array, old: int) -> int:
+    """The block of least cost; `old` in a tie."""
     best = old
     for a in range(len(J)):
         if J[a] < J[best]:
             best = a
-    if temperature == 0:
-        return best
-    chosen, total = best, 0.0
-    for a in range(len(J)):  # each block replaces the choice so far by its share of the total
-        if J[a] - J[best] < OUT_OF_REACH * temperature:
-            odds = np.exp((J[best] - J[a]) / temperature)
-            total += odds
-            share = odds / total
-            if uniform < share:
-                chosen, uniform = a, uniform / share
-            else:
-                uniform = (uniform - share) / (1 - share)
-    return chosen
+    return best
 
 # %% ../../nbs/method/sweep.ipynb #d4174f3a
 @compiled
@@ -90,8 +74,6 @@ def sweep(
     h: Array,
     F: Array,
     mode: Array,
-    temperature: float,
-    uniform: Array,
     awake: Array,
     DEP: Array,
     J: Array,
@@ -114,7 +96,7 @@ def sweep(
         subtract_rows(J, E, i, z, h)
         add(J, 1, F[mode[i]])
 
-        new = choose(J, old, temperature, uniform[i] if temperature else 0.0)
+        new = cheapest(J, old)
         add_mass(cg, +1, theta[i], g, new)
         if new != old:
             change += 2 * (J[new] - J[old])
@@ -150,17 +132,10 @@ class Labels:
     def labels(self) -> Tensor:
         return self.problem.graph.tensor(self.z.astype(int), torch.int64)
 
-    def step(self, g: Tensor, h: Tensor, F: Tensor | None) -> float:
-        return self._sweep(g, h, F, 0.0, np.empty(0))
-
-    def draw(self, g: Tensor, h: Tensor, F: Tensor | None, heat: float, rng: Generator) -> None:
-        """Draw every label in turn, at the temperature `heat`."""
+    def wake(self) -> None:
         self.awake[:] = True
-        self._sweep(g, h, F, float(heat), rng.random(len(self.z)))
 
-    def _sweep(
-        self, g: Tensor, h: Tensor, F: Tensor | None, temperature: float, uniform: Array
-    ) -> float:
+    def step(self, g: Tensor, h: Tensor, F: Tensor | None) -> float:
         graph, (_, S, sizes), k = self.problem.graph, self.tables, self.tables.k
         g_, h_ = (each.cpu().float().reshape(-1, k, k).numpy().copy() for each in (g, h))
         F_ = np.zeros((1, k), np.float32) if F is None else F.float().contiguous().numpy()
@@ -171,7 +146,7 @@ class Labels:
         DEP, J = np.zeros(h_.shape), np.empty(k, np.float32)
         objective = self.E, self.U, self.theta, cg, g_, h_, F_, graph.modes.cpu().numpy()
         change = sum(
-            sweep(nodes, self.z, *objective, temperature, uniform, self.awake, DEP, J)
+            sweep(nodes, self.z, *objective, self.awake, DEP, J)
             for nodes in in_parts(np.arange(graph.n), len(self.E.weights) * (1 + k // 100))
         )
         sent, received = torch.from_numpy(DEP[: graph.d]), torch.from_numpy(DEP[-graph.d :])

@@ -17,10 +17,10 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import pad
 
+from srgw_book.core.beliefs import Beliefs, numbers_held
 from srgw_book.core.losses import Poisson
-from srgw_book.core.neighbours import numbers_held
 from srgw_book.core.problem import Problem, degree_masses, typical_edge
-from srgw_book.estimation.solution import Solution, to_model
+from srgw_book.estimation.solution import LIKE_NOISE, NO_STRUCTURE, to_model
 from srgw_book.graphs.aliases import Array
 from srgw_book.graphs.graph import Graph, one_hot, sum_by_block
 from srgw_book.graphs.guards import random_generator, require_count, require_memory
@@ -29,29 +29,37 @@ from srgw_book.graphs.objects import warn
 from srgw_book.graphs.tokens import Profile, coding_of
 from srgw_book.results.attributes import Attributes
 from srgw_book.results.model import BlockModel
-from srgw_book.search.criterion import criterion_problem, dispersion
-from srgw_book.search.feature_starts import Pictures, Walk, clustered, components, related
-from srgw_book.search.fused import Evidence, Fusion, best_of, gains
-from srgw_book.search.known_starts import stacked_scores
-from srgw_book.search.second_look import LIKE_NOISE, NO_STRUCTURE
+from srgw_book.search.criterion import partition_length
+from srgw_book.search.feature_starts import Embeddings, Walk, clustered, components, related
+from srgw_book.search.fused import Evidence, Fusion, agreeing, best_of, gains
+from srgw_book.search.known_blocks import homes_of, new_blocks, posterior_labels
+from srgw_book.search.known_starts import share_of_blocks, stacked_scores
+from srgw_book.search.likelihoods import TEMPERED, best_likelihood
+from srgw_book.search.selection import Solution
 from srgw_book.search.token_costs import FOLDS, Tokens
+from srgw_book.search.weak import beliefs_under
 
 # %% ../../nbs/inside/estimation/attributed.ipynb #ed015d83
-def likelihoods(problem: Problem, loss_named: bool) -> list[Problem]:
+HUB_VARIANCE = (
+    1.2  # of the degrees, beside what chance gives; below it nothing needs correcting
+)
+
+
+def problems_for(problem: Problem, loss_named: bool) -> list[Problem]:
     """The problems by which the edges may be weighed; a degree-corrected one comes first."""
-    graph, own = problem.graph, criterion_problem(problem, loss_named)
+    graph = problem.graph
     if loss_named or problem.masses is not None or graph.extent[0] < 0 or graph.offset.any():
-        return [own]
-    if graph.degrees.sum(1).var(correction=0) <= 1.2 * graph.energies.sum(1).mean():
-        return [own]
-    return [Problem(graph, Poisson(typical_edge(graph)), degree_masses(graph)), own]
+        return [problem]
+    if graph.degrees.sum(1).var(correction=0) <= HUB_VARIANCE * graph.energies.sum(1).mean():
+        return [problem]
+    return [Problem(graph, Poisson(typical_edge(graph)), degree_masses(graph)), problem]
 
 # %% ../../nbs/inside/estimation/attributed.ipynb #e28e0a60
 TRIAL_STEPS = 15
 FINAL_STEPS = 25
 KNOWN_STEPS = 8
 DOUBT = 0.2  # the share of a node's first belief that is spread over all blocks
-PILOT = (4, 12)  # the range of k at which a picture is picked, when k is to be chosen
+PILOT = (4, 12)  # the range of k at which an embedding is picked, when k is to be chosen
 
 
 def softened(graph: Graph, labels: Tensor) -> Tensor:
@@ -71,42 +79,50 @@ class Sources:
         loss_named: bool,
         table: Table | None,
         by_edges: Callable[[int | None], BlockModel],
+        k: int | None,
         rng: Generator,
     ) -> None:
         self.problem, self.graph, self.rng = problem, problem.graph, rng
-        self.by_edges, self.likelihoods = cache(by_edges), likelihoods(problem, loss_named)
+        self.by_edges = cache(by_edges)
+        blocks = self.graph.modes if self.graph.binary else self.edge_labels(k)
+        problems = problems_for(problem, loss_named)
+        self.likelihoods = [best_likelihood(each, blocks, loss_named) for each in problems]
         self.tokens: Tokens | None = None
-        self.walk, self.related = Walk(self.likelihoods[0], rng), False
+        self.walk, self.related = Walk(self.likelihoods[0].problem, rng), False
         if table is not None:
             self.coding = coding_of(table)
             self.X = self.coding.counts(table)
             self.tokens = Tokens(self.graph, self.X, self.coding, rng)
             self.U, self.s = components(self.graph, self.coding.coordinates(self.X), rng)
-            walks = [self.walk, *(Walk(problem, rng) for _ in self.likelihoods[1:])]
+            walks = [self.walk, *(Walk(each.problem, rng) for each in self.likelihoods[1:])]
             self.related = any(related(walk, self.U, self.s, rng) for walk in walks)
 
     @cached_property
-    def pictures(self) -> Pictures:
-        return Pictures(self.walk, self.U, self.s)
+    def edges(self) -> list[Beliefs]:
+        return [beliefs_under(each) for each in self.likelihoods]
+
+    @cached_property
+    def embeddings(self) -> Embeddings:
+        return Embeddings(self.walk, self.U, self.s)
 
     def edge_labels(self, k: int | None) -> Tensor:
         return self.graph.tensor(self.by_edges(k).labels.copy(), torch.int64)
 
-    def start(self, picture: int, k: int, like: Tensor) -> Tensor:
-        """Labels from a picture. Two modes share the k blocks as they do in `like`."""
+    def start(self, embedding: int, k: int, like: Tensor) -> Tensor:
+        """Labels from an embedding. Two modes share the k blocks as they do in `like`."""
         ks = np.array([k])
         if (n_rows := self.graph.n_rows) is not None:
             rows = round(k * len(like[:n_rows].unique()) / len(like.unique()))
             ks = np.array([rows := min(max(rows, 1), k - 1), k - rows])
-        return clustered(self.graph, self.pictures.for_blocks(k)[picture], ks, self.rng)
+        return clustered(self.graph, self.embeddings.for_blocks(k)[embedding], ks, self.rng)
 
     def fusion(
         self,
-        problem: Problem,
+        edges: Beliefs,
         labels: Tensor,
         known: Tensor | None = None,
         hints: Tensor | float = 0,
-        trust: float | None = None,
+        tempering: float | None = None,
     ) -> Fusion:
         """Beliefs that start near the labels."""
         graph, k = self.graph, int(labels.max()) + 1
@@ -118,28 +134,25 @@ class Sources:
             "give a smaller k or k_max",
         )
         require_memory(4 * held, what, instead, graph.device)
-        noise = dispersion(problem, labels.unique(return_inverse=True)[1])
         known = torch.full_like(labels, -1) if known is None else known
         return Fusion(
-            Evidence(problem, noise, self.tokens, known, hints), softened(graph, labels), trust
+            Evidence(edges, self.tokens, known, hints), softened(graph, labels), tempering
         )
 
     def contest(self, k: int, by_edges: Tensor) -> tuple[Fusion, int]:
-        """The best fusion from the pictures and the edges' labels, and the best picture."""
-        first, *others = self.likelihoods
-        starts = [*(self.start(picture, k, by_edges) for picture in range(3)), by_edges]
+        """The best fusion from the embeddings and the edges' labels, and the best embedding."""
+        first, *others = self.edges
+        starts = [*(self.start(embedding, k, by_edges) for embedding in range(3)), by_edges]
         fusions = [self.fusion(first, labels).settle(TRIAL_STEPS) for labels in starts]
         finalists = [fusions[best_of(fusions)]]
-        for problem in others:
+        for edges in others:
             starts = [finalists[0].labels, by_edges]
-            rivals = [self.fusion(problem, labels).settle(TRIAL_STEPS) for labels in starts]
-            finalists.append(rivals[best_of(rivals)])
-        return max(finalists, key=lambda each: gains(each).agreement), best_of(fusions[:3])
+            finalists += [self.fusion(edges, labels).settle(TRIAL_STEPS) for labels in starts]
+        # What the edges gain depends on their likelihood, but what the features gain does not.
+        agreed = agreeing(finalists)
+        return finalists[max(agreed, key=lambda i: agreed[i].features)], best_of(fusions[:3])
 
 # %% ../../nbs/inside/estimation/attributed.ipynb #d785849d
-MOST_CLIMBED = 32  # every step costs n k; the edges' own choice may be larger
-
-
 class Found(NamedTuple):
     labels: Tensor
     fusion: Fusion | None = None  # None if the labels are those of the edges alone
@@ -159,9 +172,9 @@ def _climb(length: Callable[[int], float], k: int, least: int, most: int) -> Non
 def with_k_chosen(sources: Sources, k_max: int | None) -> Found:
     graph, by_edges = sources.graph, sources.edge_labels(None)
     own_k, least = int(by_edges.max()) + 1, 1 if graph.n_rows is None else 2
-    most = min(k_max or MOST_CLIMBED, graph.n)
+    most = min(k_max or graph.n, graph.n)
     first = min(int(np.clip(own_k, *PILOT)), most)
-    best, picture = sources.contest(
+    best, embedding = sources.contest(
         first, sources.edge_labels(first if own_k > first else None)
     )
     pilot = gains(best)
@@ -169,7 +182,9 @@ def with_k_chosen(sources: Sources, k_max: int | None) -> Found:
 
     def consider(labels: Tensor, steps: int, agreement: float = -np.inf) -> float:
         nonlocal best
-        fusion = sources.fusion(best.evidence.problem, labels, trust=best.trust).settle(steps)
+        fusion = sources.fusion(best.evidence.edges, labels, tempering=best.tempering).settle(
+            steps
+        )
         gain, k = gains(fusion), len(fusion.labels.unique())
         if gain.agreement < agreement:
             return np.inf
@@ -178,18 +193,21 @@ def with_k_chosen(sources: Sources, k_max: int | None) -> Found:
         lengths[k] = min(length, lengths.get(k, np.inf))
         return length
 
-    length = cache(lambda k: consider(sources.start(picture, k, by_edges), TRIAL_STEPS))
+    length = cache(lambda k: consider(sources.start(embedding, k, by_edges), TRIAL_STEPS))
     length(least)
     _climb(length, first, least, most)
     consider(by_edges, TRIAL_STEPS // 3, pilot.agreement / 2)  # these are settled already
     return Found(best.settle(FINAL_STEPS).labels, best, np.array(sorted(lengths.items())))
 
-# %% ../../nbs/inside/estimation/attributed.ipynb #e457629b
+# %% ../../nbs/inside/estimation/attributed.ipynb #aaa4aef6
 UNRELATED = (
     "The features have nothing to do with the edges, as far as a permutation test can tell"
 )
 FEATURES_UNUSED = f"{UNRELATED}, so they were not used."
-EDGES_UNUSED = f"{UNRELATED}. The edges show no blocks, so these are the features' own."
+EDGES_UNUSED = f"{UNRELATED}. The edges show no clear blocks, so these are the features' own."
+
+
+BY_CHANCE = 0.25  # nats for each node: clusters cut from features without any save less
 
 
 def edges_show_blocks(sources: Sources, k: int) -> bool:
@@ -200,48 +218,38 @@ def edges_show_blocks(sources: Sources, k: int) -> bool:
     return model.k - model.unattached > (1 if model.n_rows is None else 2)
 
 
+def edges_gain(sources: Sources, k: int) -> tuple[float, float]:
+    """The nats that the edges' own blocks save beyond the degrees, and their labels' cost."""
+    likelihood, labels = sources.likelihoods[0], sources.edge_labels(k)
+    saved = likelihood.one_block - likelihood.length(labels)
+    return saved, partition_length(np.bincount(sources.by_edges(k).labels), unnamed=False)
+
+
 def unsupervised(sources: Sources, k: int | None, k_max: int | None) -> Found:
+    """Blocks from the edges and any features, with no known nodes."""
     by_edges = sources.edge_labels(k)
     if sources.related and k is None:
         return with_k_chosen(sources, k_max)
     if sources.related and k is not None:
         fusion = sources.contest(k, by_edges)[0]
-    elif sources.tokens is None or k is None or edges_show_blocks(sources, k):
+        return Found(fusion.settle(FINAL_STEPS).labels, fusion)
+    if sources.tokens is None or k is None:
         return Found(by_edges)
-    else:
-        fusion = sources.fusion(sources.likelihoods[0], sources.start(0, k, by_edges))
-        if sources.X.sum(1).max() < 1.5:  # any labels explain one column, so steps only drift
-            return Found(fusion.labels, fusion.settle(1))
-    return Found(fusion.settle(FINAL_STEPS).labels, fusion)
+    saved, cost = edges_gain(sources, k)
+    if saved > cost:
+        return Found(by_edges)
+    fusion = sources.fusion(sources.edges[0], sources.start(0, k, by_edges))
+    one_column = (
+        sources.X.sum(1).max() < 1.5
+    )  # any labels explain it, so steps would only drift
+    labels = fusion.labels if one_column else fusion.settle(FINAL_STEPS).labels
+    explained = 0 if one_column else gains(fusion).features - BY_CHANCE * sources.graph.n
+    if explained <= max(saved, 0) and edges_show_blocks(sources, k):
+        return Found(by_edges)
+    return Found(labels, fusion.settle(1) if one_column else fusion)
 
 # %% ../../nbs/inside/estimation/attributed.ipynb #ead97c17
 HINT = 4  # nats for each unit of the classifier's scores, which run from about 0 to 1
-PLENTY = 10  # known nodes in the mean block; with fewer, a plain fit helps to guess the rest
-RARE = 0.2  # known nodes in a new block, beside what chance would put there
-NEWS = 3  # nats: by chance, some block would hold no known node once in twenty fits
-
-
-def _new_blocks(graph: Graph, labels: Array, known: Array, k_given: bool, most: int) -> Array:
-    """The blocks of `labels` to keep beside the known ones: at most `most`."""
-    sizes, held = np.bincount(labels), np.bincount(labels, known >= 0)
-    by_chance = sizes * (known >= 0).mean()
-    wanted = (held < sizes) & (held <= RARE * by_chance + 1)  # one may have been misplaced
-    homes = [np.bincount(labels[known == a]).argmax() for a in range(known.max() + 1)]
-    wanted[homes] = False
-    if not k_given:
-        usual = sizes[held > 0].sum() / len(homes)
-        wanted &= (by_chance >= NEWS + np.log(len(sizes))) | (sizes >= usual / 2)
-    order = np.lexsort((-sizes, held / sizes.clip(1)))
-    new: Array = order[wanted[order]]
-    for side in np.split(np.arange(graph.n), [] if graph.n_rows is None else [graph.n_rows]):
-        if (known[side] < 0).all():  # a mode with no known node needs a block of its own
-            largest = np.bincount(labels[side]).argmax()
-            new = np.append(largest, new[new != largest])
-            if not most:
-                raise ValueError(
-                    "no node of one side is known, so k must exceed the known blocks"
-                )
-    return new[:most]
 
 
 def _require_room(graph: Graph, known: Known, most: int) -> None:
@@ -252,29 +260,50 @@ def _require_room(graph: Graph, known: Known, most: int) -> None:
         raise ValueError(f"known puts both rows and columns in the block {mixed[0]!r}")
 
 
+def renamed_after(blocks: Array, known: Array, new: Array) -> Array:
+    """Each node's class: the one at home in its block, a `new` one, or else -1."""
+    homes, names = homes_of(blocks, known), np.full(blocks.max() + 1, -1)
+    names[homes[homes >= 0]] = np.flatnonzero(homes >= 0)
+    names[new] = len(homes) + np.arange(len(new))
+    return np.where(known >= 0, known, names[blocks])
+
+
 def supervised(sources: Sources, known: Known, k: int | None, k_max: int | None) -> Found:
+    """Labels that keep the known ones: the block model's, unless these refute it."""
     graph, q, most = sources.graph, len(known.names), k or k_max or sources.graph.n
     _require_room(graph, known, most)
     given, mode = graph.tensor(known.blocks, torch.int64), graph.modes
     features = None if sources.tokens is None else sources.U * sources.s
-    few = (known.blocks >= 0).sum() < PLENTY * q
-    others = unsupervised(sources, k, k_max).labels if few or most > q else mode
-    scores, share = stacked_scores(
-        sources.walk, features, sources.related, given, others if few else None, sources.rng
+    wanted = features is None or most > q or share_of_blocks(known.blocks) > 0
+    blocks = unsupervised(sources, k, k_max).labels if wanted else mode
+    if wanted and k is None and blocks.max() + 1 < q:  # the known classes are at least so many
+        blocks = unsupervised(sources, q, k_max).labels
+    new = new_blocks(graph, blocks.cpu().numpy(), known.blocks, k is not None, most - q)
+    renamed = graph.tensor(renamed_after(blocks.cpu().numpy(), known.blocks, new), torch.int64)
+
+    scores, share, errors = stacked_scores(
+        sources.walk, features, sources.related, given, blocks, sources.rng
     )
     if not sources.related and share < 0.5:  # they predict neither edges nor known blocks
         sources.tokens = None
+    sure = torch.where(renamed >= q, renamed, given)
+    is_sure = sure[:, None] == torch.arange(q + len(new), device=graph.device)
+    allowed = sum_by_block(mode, 2, is_sure.to(scores))[mode] > 0
+    scores = pad(scores * (sure < q)[:, None], (0, len(new)))
+    guessed = scores.masked_fill(~allowed, -torch.inf)[:, :q].argmax(1)
+    guessed = torch.where(allowed[:, :q].any(1), guessed, allowed.int().argmax(1))
+    classified = torch.where(sure >= 0, sure, guessed)
 
-    new = _new_blocks(graph, others.cpu().numpy(), known.blocks, k is not None, most - q)
-    inside = (others[:, None] == graph.tensor(new, torch.int64)) & (given < 0)[:, None]
-    sure = torch.cat([given[:, None] == torch.arange(q, device=graph.device), inside], 1)
-    allowed = sum_by_block(mode, 2, sure.to(scores))[mode] > 0
-    scores = pad(scores * ~inside.any(1, keepdim=True), (0, len(new)))
-    ranks = scores.index_fill(1, torch.arange(q, q + len(new), device=graph.device), -1e3)
-    labels = ranks.masked_fill(sure, torch.inf).masked_fill(~allowed, -torch.inf).argmax(1)
-    fusion = sources.fusion(sources.likelihoods[0], labels, given, -HINT * scores)
-    fusion.settle(KNOWN_STEPS)
-    return Found(fusion.labels, fusion)
+    if sources.tokens is None:
+        starts = [torch.where(renamed >= 0, renamed, classified), classified]
+        if (
+            labels := posterior_labels(sources.likelihoods[0], starts, given, errors)
+        ) is not None:
+            return Found(
+                labels, sources.fusion(sources.edges[0], labels, given, tempering=1).settle(1)
+            )
+    fusion = sources.fusion(sources.edges[0], classified, given, -HINT * scores)
+    return Found(fusion.settle(KNOWN_STEPS).labels, fusion)
 
 # %% ../../nbs/inside/estimation/attributed.ipynb #96380df6
 def _edge_share(fusion: Fusion) -> float:
@@ -285,7 +314,10 @@ def _edge_share(fusion: Fusion) -> float:
             float((P.xlogy(P) - P.xlogy(fusion.log_shares.exp())).nan_to_num(posinf=0).sum()),
         )
 
-    edges, features = divergence(fusion.trust * fusion.beliefs.heard), divergence(-fusion.F)
+    edges, features = (
+        divergence(fusion.tempering * fusion.beliefs.log_likelihoods),
+        divergence(-fusion.F),
+    )
     return edges / (edges + features) if edges + features else 1.0
 
 
@@ -316,8 +348,8 @@ def _kept(
         k=model.k,
         names={a: known.names[name] for a, name in pairs},
         fixed=fixed,
-        trust=1.0 if fusion is None else fusion.trust,
-        corrected=fusion is not None and fusion.evidence.problem.masses is not None,
+        trust=1.0 if fusion is None else fusion.tempering,
+        corrected=fusion is not None and fusion.beliefs.problem.masses is not None,
         edge_share=_edge_share(fusion) if fusion is not None and used else 1.0,
         profile=profile,
         seen=seen,
@@ -329,6 +361,9 @@ def _by_size(labels: Tensor, first: int) -> Tensor:
     sizes = torch.bincount(labels)
     sizes[:first] = len(labels) + 1
     return sizes.argsort(descending=True, stable=True).argsort()[labels]
+
+
+BY_FUSION = "least free energy with the nodes' own costs, by belief propagation"
 
 
 def fit_attributed(
@@ -360,7 +395,7 @@ def fit_attributed(
         for each, name in ((k, "k"), (k_max, "k_max"))
     )
     k = k and min(k, k_max or k, n)
-    sources = Sources(problem, loss_named, table, by_edges, random_generator(seed))
+    sources = Sources(problem, loss_named, table, by_edges, k, random_generator(seed))
     found = (
         unsupervised(sources, k, k_max)
         if known is None
@@ -371,11 +406,11 @@ def fit_attributed(
         model = sources.by_edges(k)
     else:
         labels = _by_size(found.labels, len(given.names))
-        model = to_model(
-            problem, Solution(labels, np.empty(0), True, criterion_path=found.path), False
-        )
+        solution = Solution(labels, np.empty(0), True, BY_FUSION, found.path)
+        model = to_model(problem, solution, False)
+        tempered = problem.masses is not None and sources.likelihoods[0].weights in TEMPERED
         history = found.path[:, 1].min() if len(found.path) else model.loss
-        model = model._replace(history=np.array([history]), advice="")
+        model = model._replace(history=np.array([history]), advice="", tempered=tempered)
     kept = _kept(sources, table, given, found.fusion, model)
     if (
         kept.profile is not None

@@ -20,11 +20,11 @@ from numpy.typing import ArrayLike
 from torch import Tensor
 
 from ..core.solver import Schedule, fitting, warn_unconverged
-from .atlas import given_labels, is_one_partition
 from .correlation import correlated_k
-from .fit import fit, solve, without_k
+from .fit import fit
+from .fixed_partition import given_labels, is_one_partition
 from .held_out import Aligned
-from .solution import Solution, renumbered
+from .solution import renumbered
 from ..graphs.adapters import Network
 from srgw_book.graphs.cohort import (
     graph_weights,
@@ -35,13 +35,13 @@ from srgw_book.graphs.cohort import (
 from ..graphs.graph import Device
 from ..graphs.guards import random_generator, require_count
 from ..results.model import Barycenter, BlockModel
-from ..search.criterion import criterion_problem
+from ..search.alignment import cluster_each, renamed
+from ..search.likelihoods import of_values, single_problem
 from ..search.partitions import coupling_of
 from ..search.placing import place, target_of
 from ..search.pooling import Pool, barycenter_fields, pool_of
-from ..search.renaming import cluster_each, renamed
-from ..search.search import Search
-from ..search.selection import Starts
+from ..search.selection import Solution, Starts, Task, solve, without_k
+from ..search.split_merge import Search
 
 # %% ../../nbs/beyond/barycenter.ipynb #1d585d06
 def _with_k(pool: Pool, k: int, rng: Generator, schedule: Schedule) -> Solution:
@@ -83,8 +83,9 @@ def chosen_blocks(
             if search.least > least - 1:  # a nat
                 return
 
-    problem = criterion_problem(pool.problem, loss_named)
-    return without_k(problem, k_max, Starts(starts), rng, schedule)
+    problem = single_problem(pool.problem, loss_named)
+    task = Task(None, k_max, Starts(starts), rng, schedule)
+    return without_k(of_values(problem, problem.graph.modes), task)[0]
 
 
 def _for_correlations(
@@ -185,7 +186,7 @@ def fit_many(
     networks = networks_of(graphs, aligned, directed, weight)
     shares = graph_weights(weights, len(networks))
     with fitting("fit_many", False if aligned else progress) as report:
-        schedule = Schedule(max_iter, tol, report=report)
+        schedule = Schedule(max_iter, tol, report=report, rough=True)
         pool = pool_of(networks, shares, loss, degree_corrected, directed, device)
         if labels is not None:
             partitions, names = given_labels(labels, networks, aligned, k)

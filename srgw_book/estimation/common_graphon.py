@@ -24,8 +24,8 @@ from ..graphs.cohort import networks_of
 from ..graphs.graph import Device, one_hot, to_user_blocks
 from ..graphs.guards import random_generator
 from ..results.model import Barycenter
-from ..search.criterion import dispersion
 from ..search.embedding import kmeans
+from ..search.likelihoods import dispersion
 from ..search.pooling import loss_at, pool_of
 
 # %% ../../nbs/beyond/common_graphon.ipynb #1be57565

@@ -5,92 +5,111 @@
 # %% auto #0
 __all__ = ['fit', 'communities']
 
-# %% ../../nbs/method/fit.ipynb #876e319d
+# %% ../../nbs/method/fit.ipynb #01f1ad38
 import warnings
 from dataclasses import dataclass
-from functools import partial
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import torch
-from numpy.random import Generator
-from torch import Tensor
 
-from ..core.losses import Assortative, Squared
-from ..core.problem import Problem, loss_name, problem_for
-from ..core.rounding import Rounding, harden
-from srgw_book.core.solver import (
-    Coupling,
-    Iterate,
-    Schedule,
-    block_coordinate,
-    fitting,
-    warn_unconverged,
+from srgw_book.core.losses import Squared
+from srgw_book.core.problem import Problem, Tables, loss_name, problem_for
+from srgw_book.core.solver import Schedule, fitting, warn_unconverged
+from srgw_book.core.summary import tables_of
+from srgw_book.estimation.attributed import fit_attributed
+from srgw_book.estimation.correlation import correlation_advice
+from srgw_book.estimation.signed import communities_of
+from srgw_book.estimation.solution import HEAVY_WEIGHTS, LIKE_NOISE, NO_STRUCTURE, to_model
+from srgw_book.graphs.adapters import as_network
+from srgw_book.graphs.graph import Device
+from srgw_book.graphs.guards import random_generator, require_count
+from srgw_book.graphs.inputs import prepare
+from srgw_book.results.model import BlockModel
+from srgw_book.search.likelihoods import best_likelihood
+from srgw_book.search.pipeline import (
+    STRONG,
+    Candidate,
+    best_candidate,
+    is_clear,
+    scored,
+    shortest,
 )
-from ..core.summary import summarize
-from .attributed import fit_attributed
-from .correlation import correlation_advice
-from .revision import reconsidered
-from .signed import communities_of
-from .solution import HEAVY_WEIGHTS, Solution, to_model
-from .weights import with_tempering
-from ..graphs.adapters import as_network
-from ..graphs.graph import Device
-from ..graphs.guards import random_generator, require_count
-from ..graphs.inputs import prepare
-from ..results.model import BlockModel
-from ..search.criterion import criterion_problem
-from ..search.partitions import compact, coupling_of, partition_of, require_room
-from ..search.selection import find_blocks
-from ..search.starts import is_default, least_squares_start, start
+from srgw_book.search.selection import Task, with_k
+from srgw_book.search.weak import signal_to_noise
 
-# %% ../../nbs/method/fit.ipynb #4dcaff2a
-def solve(iterate: Iterate, schedule: Schedule) -> Solution:
-    """Run the solver from a coupling or labels, which it overwrites, and round the result."""
-    problem = iterate.problem
-    B, history, converged = block_coordinate(iterate, schedule)
-    losses = problem.unit * np.maximum(problem.constant + np.array(history), 0)
-    P, rounding = None, Rounding()
-    if isinstance(iterate, Coupling):
-        P, rounding = iterate.P.clone(), harden(iterate, B)
-    return Solution(iterate.labels, losses, converged, P, rounding)
-
-# %% ../../nbs/method/fit.ipynb #61d29acd
-SOFT_NUMBERS = 2**22  # a sparse graph's coupling is a matrix only while that takes 16 MB
+# %% ../../nbs/method/fit.ipynb #db1be7c2
+ON_WEIGHTS = {
+    "ignored": "The weights say nothing more about the blocks, so they were tempered to 1.",
+    "heavy": "The weights were tempered: the heavier edges alone chose the blocks.",
+    "classes": (
+        "The weights are not counts, so they were tempered: to find the blocks, each edge "
+        "counted once, as light, middling or heavy beside its two nodes' usual weights."
+    ),
+}
 
 
-def _with_k(
-    problem: Problem, k: int, init: object, rng: Generator, schedule: Schedule
-) -> Solution:
-    graph, most = problem.graph, min(k, problem.graph.n)
-    papers = isinstance(problem.loss, Squared) and problem.masses is None and not graph.n_rows
-
-    def hold(labels: Tensor) -> Iterate:
-        if graph.sparse and not (papers and graph.n * most <= SOFT_NUMBERS):
-            return partition_of(problem, labels).iterate
-        return coupling_of(problem, *compact(labels))
-
-    if is_default(init) and papers:
-        return solve(least_squares_start(problem, most, hold, rng, schedule), schedule)
-    if is_default(init) or graph.n_rows is not None:
-        found = find_blocks(problem, most, None, init, rng, schedule)
-        if graph.sparse and isinstance(problem.loss, Assortative):
-            loss = summarize(problem, found.labels).loss  # they have been swept to the end
-            return Solution(found.labels, np.array([loss]), found.converged)
-        return solve(hold(found.labels), schedule)
-    first = start(problem, k, init, rng)
-    return solve(hold(first) if first.ndim == 1 else Coupling(problem, first), schedule)
+def model_of(problem: Problem, best: Candidate, task: Task) -> BlockModel:
+    """The model of the best candidate, in the units of the graph as it was given."""
+    solution, graph, notes = best.solution, problem.graph, []
+    model = to_model(problem, solution, by_size=not task.k or isinstance(task.init, str))
+    if tempered := problem.masses is not None and best.likelihood.weights in ON_WEIGHTS:
+        notes.append(ON_WEIGHTS[best.likelihood.weights])
+    fewest = 1 if graph.n_rows is None else 2
+    if task.most > fewest and not best.beats_one_block and not (task.k and is_clear(best)):
+        notes.append(NO_STRUCTURE if model.k == fewest else LIKE_NOISE)
+    return model._replace(tempered=tempered, advice=" ".join([model.advice, *notes]).strip())
 
 
-def without_k(
-    problem: Problem, k_max: int | None, init: object, rng: Generator, schedule: Schedule
-) -> Solution:
-    labels, history, path, converged, unattached = find_blocks(
-        problem, None, k_max, init, rng, schedule
+class Fitted(NamedTuple):
+    """A model, with what is needed to compare it with another."""
+
+    model: BlockModel
+    problem: Problem
+    loss_named: bool
+    score: float | None = None  # if the search has left one
+
+    def length(self) -> float:
+        """The score in nats."""
+        if self.score is not None:
+            return self.score
+        labels = self.problem.graph.tensor(self.model.labels.copy(), torch.int64)
+        return best_likelihood(self.problem, labels, self.loss_named).length(labels)
+
+# %% ../../nbs/method/fit.ipynb #9850fbaa
+MOST_JUDGED = 256  # blocks whose tables are worth an eigenvalue
+
+
+def least_squares(problem: Problem, task: Task, starts: int, loss_named: bool) -> Fitted:
+    """The paper's estimator. Unless the loss was named, beliefs may replace weak labels."""
+    by_size, solved = isinstance(task.init, str), (with_k(problem, task) for _ in range(starts))
+    fits = ((to_model(problem, solution, by_size), solution) for solution in solved)
+    model, solution = min(fits, key=lambda pair: pair[0].loss)
+    if model.k > MOST_JUDGED or task.most == 1 or _signal_to_noise(problem, model) > STRONG:
+        return Fitted(model, problem, loss_named)
+    as_given = task._replace(init=solution.labels) if loss_named else task  # only to be scored
+    best = best_candidate(problem, as_given, True, lambda each, _: scored(each, solution))
+    return Fitted(
+        model_of(problem, best, task),
+        problem,
+        loss_named,
+        best.length if problem.graph.binary else None,
     )
-    return Solution(labels, history, converged, criterion_path=path, unattached=unattached)
 
-# %% ../../nbs/method/fit.ipynb #d77e31dc
+
+def _signal_to_noise(problem: Problem, model: BlockModel) -> float:
+    """`signal_to_noise` of a model's blocks, from its means if that saves a product."""
+    graph = problem.graph
+    if problem.masses is not None or graph.n_rows is not None or graph.unobserved is not None:
+        return signal_to_noise(
+            problem, tables_of(problem, graph.tensor(model.labels.copy(), torch.int64))
+        )
+    sizes = np.bincount(model.labels).astype(float)
+    N = np.outer(sizes, sizes) - np.diag(sizes)
+    B = (np.atleast_3d(model.B) - graph.offset).transpose(2, 0, 1) / graph.scale
+    return signal_to_noise(problem, Tables(*map(torch.from_numpy, (N, N * B, sizes[None]))))
+
+# %% ../../nbs/method/fit.ipynb #debf04b2
 @dataclass(frozen=True)
 class Request:
     """The arguments of `fit` that do not define the problem."""
@@ -104,41 +123,39 @@ class Request:
     n_init: int
     seed: int | None
     schedule: Schedule
-    loss_named: bool
 
-    def model(self, problem: Problem) -> BlockModel:
-        nodes, by_edges = (
-            (self.graph, self.features, self.known),
-            partial(self.by_edges, problem),
+    def model(self, problem: Problem, loss_named: bool) -> Fitted:
+        """The model of the graph and of whatever is known of its nodes."""
+        if self.features is None and self.known is None:
+            return self.by_edges(problem, loss_named, self.k)
+        nodes = self.graph, self.features, self.known
+        model = fit_attributed(
+            problem,
+            *nodes,
+            self.k,
+            self.k_max,
+            self.seed,
+            loss_named,
+            lambda k: self.by_edges(problem, loss_named, k).model,
         )
-        return fit_attributed(
-            problem, *nodes, self.k, self.k_max, self.seed, self.loss_named, by_edges
-        )
+        return Fitted(model, problem, loss_named)
 
-    def by_edges(self, problem: Problem, k: int | None) -> BlockModel:
+    def by_edges(self, problem: Problem, loss_named: bool, k: int | None) -> Fitted:
+        """The model of the graph alone, with at most k blocks or as many as it supports."""
         k = None if k is None else require_count(k, "k")
         k_max = None if self.k_max is None else require_count(self.k_max, "k_max")
-        graph, init, schedule = problem.graph, self.init, self.schedule
-        if graph.n_rows is not None and 1 in (k, k_max):
+        if problem.graph.n_rows is not None and 1 in (k, k_max):
             raise ValueError("a two-mode graph needs at least 2 blocks, one for each side")
-        named, rng = isinstance(init, str), random_generator(self.seed)
-        attempts = range(require_count(self.n_init, "n_init") if named else 1)
-        if k is None:
-            searched = criterion_problem(problem, self.loss_named)
-            chosen = (without_k(searched, k_max, init, rng, schedule) for _ in attempts)
-            model = to_model(problem, min(chosen, key=lambda solution: solution.history[-1]))
-        else:
-            searched, k = problem, min(k, k_max or k)
-            if named and not (graph.sparse and isinstance(problem.loss, Assortative)):
-                require_room(problem, min(k, graph.n), soft=not graph.sparse)
-            solved = (_with_k(problem, k, init, rng, schedule) for _ in attempts)
-            models = (to_model(problem, solution, by_size=named) for solution in solved)
-            model = min(models, key=lambda model: model.loss)
-        return reconsidered(
-            model, problem, searched, k, k_max, rng, schedule.report, is_default(init)
-        )
+        k = k and min(k, k_max or k)
+        most = min(k or k_max or problem.graph.n, problem.graph.n)
+        task = Task(k, most, self.init, random_generator(self.seed), self.schedule)
+        starts = require_count(self.n_init, "n_init") if isinstance(self.init, str) else 1
+        if k and isinstance(problem.loss, Squared):
+            return least_squares(problem, task, starts, loss_named)
+        best = shortest(*(best_candidate(problem, task, loss_named) for _ in range(starts)))
+        return Fitted(model_of(problem, best, task), problem, loss_named, best.length)
 
-# %% ../../nbs/method/fit.ipynb #57364eb4
+# %% ../../nbs/method/fit.ipynb #b084837e
 def fit(
     graph: object,
     k: int | None = None,
@@ -146,7 +163,7 @@ def fit(
     features: object = None,
     known: object = None,
     loss: str | None = None,
-    degree_corrected: bool = False,
+    degree_corrected: bool | Literal["auto"] = False,
     unobserved: object = None,
     bipartite: bool = False,
     weight: Any = ...,
@@ -180,12 +197,15 @@ def fit(
         NaN for the others, or the name of a node attribute.
     loss
         "squared", "bernoulli" or "poisson". `None` is Poisson with degree correction.
-        Without it, `None` is the paper's squared loss if k is given, and chooses k by the
-        Bernoulli loss, after sorting any weights into classes. "squared" chooses k like
-        `None` if some pairs have no edge.
+        Without it, `None` is the paper's squared loss if k is given, unless the blocks are so
+        weak that belief propagation scores better; and it chooses k by the Bernoulli loss,
+        after sorting any weights into classes. "squared" with k given is always the paper's
+        estimator; it chooses k like `None` if some pairs have no edge. `model.method` says
+        what ran.
     degree_corrected
-        Give each node a propensity of its own, so that hubs do not form blocks. Unless `loss`
-        is named, weights too heavy to be counts are tempered, as the summary then says.
+        Give each node a propensity of its own, so that hubs do not form blocks. "auto" fits
+        both ways, and keeps the model of shorter description. Unless `loss` is named, weights
+        count only as far as they depend on the blocks, as the summary then says.
     unobserved
         Pairs to leave out: a boolean or sparse mask, or index arrays `(rows, cols)`. The
         masked entries of a masked array are left out too.
@@ -198,7 +218,7 @@ def fit(
         A cap on the chosen number of blocks; by default there is none.
     init
         "kmeans", "spectral", "product" or "random"; or labels, in order or by node; or an n×k
-        coupling. Only the default takes a second look if the blocks are weak.
+        coupling. Only the default goes on to belief propagation if the blocks are weak.
     n_init
         How many starts to try. The best result is kept.
     directed
@@ -212,30 +232,39 @@ def fit(
     max_iter
         The most updates of B, or rounds of the search for k, before a `ConvergenceWarning`.
     tol
-        The solver stops when the loss falls by less than this share of itself, or of the
-        loss explained if that is smaller.
+        The paper's estimator stops when the loss falls by less than this share of itself, or of
+        the loss explained if that is smaller. Every other fit goes on until no node moves.
     inner_steps
         Frank-Wolfe steps per update of B. `None` runs them to convergence, as the paper does.
     progress
         `None` shows the stage, k and steps of long fits, in a terminal or notebook only.
     """
-    name = loss_name(loss, degree_corrected)
+    auto = isinstance(degree_corrected, str) and degree_corrected == "auto"
+    if not auto and degree_corrected not in (True, False):
+        raise ValueError(
+            f'degree_corrected must be True, False or "auto", not {degree_corrected!r}'
+        )
+    names = {
+        each: loss_name(loss, each)
+        for each in ([False, True] if auto else [bool(degree_corrected)])
+    }
     network = as_network(
         graph, directed=directed, weight=weight, bipartite=bipartite, unobserved=unobserved
     )
     network = network.for_blocks(1 if 1 in (k, k_max) else None)
     with fitting("fit", progress) as report:
         schedule = Schedule(max_iter, tol, inner_steps, report)
-        checked = prepare(
-            network, directed, device, loss=name, degree_corrected=degree_corrected
+        request = Request(graph, features, known, k, k_max, init, n_init, seed, schedule)
+        fits = []
+        for corrected, name in names.items():
+            checked = prepare(network, directed, device, loss=name, degree_corrected=corrected)
+            problem = problem_for(checked, name, corrected)
+            fits.append(request.model(problem, loss_named=loss is not None))
+            if checked.extent[0] < 0:  # negative weights make no degrees
+                break
+        model = (
+            min(fits, key=lambda each: each.length()).model if len(fits) > 1 else fits[0].model
         )
-        problem = problem_for(checked, name, degree_corrected)
-        named = loss is not None
-        request = Request(graph, features, known, k, k_max, init, n_init, seed, schedule, named)
-        if degree_corrected and not named:
-            model = with_tempering(problem, request.model)
-        else:
-            model = request.model(problem)
     if not model.converged:
         warn_unconverged(max_iter)
     if HEAVY_WEIGHTS in model.advice:
@@ -245,7 +274,7 @@ def fit(
         model = model._replace(advice=advice)
     return model
 
-# %% ../../nbs/method/fit.ipynb #f8123f2f
+# %% ../../nbs/method/fit.ipynb #35e7c3a0
 def communities(
     graph: object,
     k: int | None = None,
@@ -272,7 +301,7 @@ def communities(
     below the rates inside. The arguments are those of `fit`. A two-mode graph is refused,
     since its blocks have no edges inside.
 
-    Weights are similarities, and those too heavy to be counts are tempered, as the summary
+    Weights are similarities, and count only as far as they depend on the blocks, as the summary
     then says. A signed graph or a correlation matrix gets groups that are positive inside and
     negative or absent between; its model holds signed means, and the squared loss.
     """
@@ -287,8 +316,10 @@ def communities(
     with fitting("communities", progress) as report:
         schedule = Schedule(max_iter, tol, inner_steps, report)
         checked = prepare(network, directed, device, loss="poisson")
-        request = Request(graph, features, known, k, k_max, init, n_init, seed, schedule, True)
-        model = communities_of(checked, network.matrix, request.model, k)
+        request = Request(graph, features, known, k, k_max, init, n_init, seed, schedule)
+        model = communities_of(
+            checked, network.matrix, lambda *posed: request.model(*posed).model, k
+        )
     if not model.converged:
         warn_unconverged(max_iter)
     return model

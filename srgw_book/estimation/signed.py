@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/inside/estimation/signed.ipynb #47f596c9
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -14,20 +15,22 @@ import torch
 from srgw_book.core.classes import with_layers
 from srgw_book.core.losses import Assortative, Squared
 from srgw_book.core.problem import Problem, degree_masses, typical_edge
-from srgw_book.core.summary import tables_of
+from srgw_book.core.summary import summarize, tables_of
 from srgw_book.estimation.correlation import as_correlations, factor_merges
-from srgw_book.estimation.solution import Solution, to_model
-from srgw_book.estimation.weights import Fitter, restated, with_tempering
+from srgw_book.estimation.solution import to_model
 from srgw_book.graphs.aliases import Array
 from srgw_book.graphs.graph import Graph
 from srgw_book.graphs.guards import require_memory
 from srgw_book.results.model import BlockModel
+from srgw_book.search.selection import Solution
 
 # %% ../../nbs/inside/estimation/signed.ipynb #9a464c51
-def community_problem(graph: Graph) -> Problem:
+def community_problem(graph: Graph, corrected: bool = True) -> Problem:
     """The problem that `communities` solves, with two layers for each signed one."""
     if graph.extent[0] >= 0:
-        return Problem(graph, Assortative(typical_edge(graph)), degree_masses(graph))
+        return Problem(
+            graph, Assortative(typical_edge(graph)), degree_masses(graph) if corrected else None
+        )
     what, instead = "Separating the signs", "pass the graph as a sparse matrix"
     require_memory(3 * graph.dense_bytes, what, instead, graph.device)
     parts = (torch.relu, lambda E: (-E).relu())
@@ -35,7 +38,7 @@ def community_problem(graph: Graph) -> Problem:
         graph, [view.map(part) for view in graph.views for part in parts], False
     )
     loss = Assortative(typical_edge(signs), worth=(1, -1) * graph.d)
-    return Problem(signs, loss, degree_masses(signs))
+    return Problem(signs, loss, degree_masses(signs) if corrected else None)
 
 # %% ../../nbs/inside/estimation/signed.ipynb #2add2372
 EXPECTS_SIMILARITIES = (
@@ -70,22 +73,43 @@ def _merged(problem: Problem, model: BlockModel, R: Array) -> BlockModel:
     if z.max() + 1 == model.k:
         return model
     labels, history = problem.graph.tensor(z, torch.int64), np.minimum.accumulate(path[::-1, 1])
-    merged = to_model(problem, Solution(labels, history, model.converged, criterion_path=path))
+    merged = to_model(
+        problem,
+        Solution(
+            labels, history, model.converged, "shortest description of correlations", path
+        ),
+    )
     return merged._replace(advice=CORRELATIONS.format(model.k, merged.k))
 
 
-def communities_of(graph: Graph, matrix: Any, best: Fitter, k: int | None) -> BlockModel:
+def _with_signed_means(model: BlockModel, graph: Graph) -> BlockModel:
+    """The model with the same labels, and the means and squared loss of the signed graph."""
+    summary = summarize(Problem(graph, Squared()), graph.tensor(model.labels, torch.int64))
+    fitted = {
+        "B": summary.B,
+        "noise": summary.noise,
+        "loss": summary.loss,
+        "binary": graph.binary,
+    }
+    return model._replace(
+        **fitted, loss_name="squared", degree_corrected=False, assortative=False
+    )
+
+
+def communities_of(
+    graph: Graph, matrix: Any, best: Callable[[Problem, bool], BlockModel], k: int | None
+) -> BlockModel:
     """The communities of a graph of any signs, which was made from `matrix`.
 
-    `best` fits a problem, with the user's k.
+    `best` fits a problem, with the user's k, and with the weights as they are if told so.
     """
     problem, whole = community_problem(graph), graph.unobserved is None
     R = as_correlations(matrix) if whole and not (graph.binary or graph.sparse) else None
-    model = with_tempering(problem, best) if R is None else best(problem)
+    model = best(problem, R is not None)
     if R is not None and k is None and not model.unattached and model.attributes is None:
         model = _merged(problem, model, R)
     if problem.graph is not graph:
-        return restated(model, Problem(graph, Squared()))
+        return _with_signed_means(model, graph)
     if R is None and k != 1 and _may_be_distances(graph, model.labels):
         return model._replace(advice=f"{EXPECTS_SIMILARITIES} {model.advice}".strip())
     return model

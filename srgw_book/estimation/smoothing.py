@@ -38,10 +38,10 @@ from ..graphs.graph import Device, Graph, one_hot
 from ..graphs.guards import random_generator, require_memory
 from ..graphs.inputs import node_names, prepare
 from ..results.model import SmoothModel
-from ..search.criterion import dispersion
 from ..search.embedding import mean_degree
-from ..search.second_look import reconsider
-from ..search.selection import find_blocks
+from ..search.likelihoods import dispersion
+from ..search.pipeline import best_candidate
+from ..search.selection import Task
 
 # %% ../../nbs/beyond/smoothing.ipynb #c95ce93c
 RICH_DEGREE = 200  # with more neighbours, plain blocks can afford to follow the degrees
@@ -65,9 +65,9 @@ def _search(
     problem: Problem, k_max: int | None, rng: Generator, schedule: Schedule
 ) -> tuple[Tensor, bool]:
     """The labels that `fit` would choose, and whether its search converged."""
-    found = find_blocks(problem, None, k_max, "kmeans", rng, schedule)
-    revised = reconsider(problem, found.labels, None, k_max, rng, schedule.report).labels
-    return found.labels if revised is None else revised, found.converged
+    task = Task(None, min(k_max or problem.graph.n, problem.graph.n), "kmeans", rng, schedule)
+    best = best_candidate(problem, task, loss_named=True)
+    return best.labels, best.solution.converged
 
 
 def _families(graph: Graph, rng: Generator, schedule: Schedule) -> tuple[list[Fitted], bool]:

@@ -6,8 +6,6 @@
 __all__ = []
 
 # %% ../../nbs/inside/estimation/solution.ipynb #f289fb17
-from typing import NamedTuple
-
 import numpy as np
 import scipy.sparse as sp
 import torch
@@ -15,25 +13,15 @@ from torch import Tensor
 
 from ..core.losses import Assortative, Squared
 from ..core.problem import Problem, Tables
-from ..core.rounding import Rounding
 from ..core.summary import propensities, summarize
 from ..graphs.aliases import Array
 from ..graphs.graph import Graph
 from ..graphs.inputs import node_names
 from ..results.model import BlockModel
 from ..search.components import joins_components
+from ..search.selection import Solution
 
 # %% ../../nbs/inside/estimation/solution.ipynb #621fb070
-class Solution(NamedTuple):
-    labels: Tensor
-    history: Array
-    converged: bool
-    P: Tensor | None = None  # the relaxed solution, if it was held as a matrix
-    rounding: Rounding = Rounding()
-    criterion_path: Array = np.empty((0, 2))
-    unattached: bool = False  # whether the highest label is that of the unattached block
-
-
 def renumbered(graph: Graph, solution: Solution, by_size: bool = True) -> Solution:
     """The same solution, in which the first columns of P are the blocks in use."""
     z, P = solution.labels.cpu().numpy(), solution.P
@@ -50,6 +38,11 @@ def renumbered(graph: Graph, solution: Solution, by_size: bool = True) -> Soluti
 HUBS = (
     "The blocks mostly sort the nodes by degree. "
     "To look past hubs, try degree_corrected=True (--degree-corrected)."
+)
+NO_STRUCTURE = "No structure was found above the noise."
+LIKE_NOISE = (
+    "These blocks are no better than those that a random graph would give. "
+    "Leave k out to have it chosen."
 )
 HEAVY_WEIGHTS = (
     "A few heavy weights have taken blocks for themselves. "
@@ -106,6 +99,12 @@ JOINS_COMPONENTS = (
 )
 
 
+FINER = (
+    "The largest community has groups of its own, which one rate between all communities "
+    "cannot describe. To see every level, try fit with degree_corrected=True."
+)
+
+
 def _about_components(problem: Problem, solution: Solution) -> str:
     if not isinstance(problem.loss, Assortative):
         return ""
@@ -133,6 +132,7 @@ def to_model(problem: Problem, solution: Solution, by_size: bool = True) -> Bloc
     summary, labels = summarize(problem, solution.labels), solution.labels.cpu().numpy()
     advice = (
         _about_components(problem, solution),
+        FINER if solution.finer else "",
         _about_the_loss(problem, solution, summary.tables),
     )
     return BlockModel(
@@ -152,9 +152,10 @@ def to_model(problem: Problem, solution: Solution, by_size: bool = True) -> Bloc
         binary=graph.binary,
         converged=solution.converged,
         coupling=_coupling(labels, solution.P),
-        history=solution.history,
+        history=solution.history if len(solution.history) else np.array([summary.loss]),
+        method=solution.method,
         split_share=solution.rounding.split / graph.n,
-        rounding_gap=problem.unit * solution.rounding.gap,
-        gap_bound=problem.unit * solution.rounding.bound,
+        rounding_gap=solution.rounding.gap,
+        gap_bound=solution.rounding.bound,
         criterion_path=solution.criterion_path.copy(),
     )

@@ -236,6 +236,7 @@ def _as_json(result: _Result, files: Sequence[Path]) -> dict[str, object]:
         "directed": bool(model.directed),
         "binary": bool(model.binary),
         "degree_corrected": bool(model.degree_corrected),
+        "method": getattr(model, "method", ""),
         "advice": _as_flags(model.advice),
         "layers": layers,
         "B": model.B.tolist() if dense else None,

@@ -26,7 +26,7 @@ from .attributes import Attributes
 from .names import decode_names, encode_names
 
 # %% ../../nbs/inside/results/archive.ipynb #19946ae3
-_FORMAT, _VERSION = "srgw_book model", 3
+_FORMAT, _VERSION = "srgw_book model", 4
 
 _BLOCKS = {
     "B": (float, "kkd"),
@@ -57,6 +57,7 @@ _LAYOUTS: dict[str, dict[str, tuple[type, str]]] = {
         "unattached": (bool, ""),
         "assortative": (bool, ""),
         "tempered": (bool, ""),
+        "method": (str, ""),
     },
     "Barycenter": {
         **_BLOCKS,
@@ -242,7 +243,7 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
     return header
 
 # %% ../../nbs/inside/results/archive.ipynb #4db0c460
-_SINCE_3 = ["unattached", "assortative", "tempered"]
+_SINCE = {"unattached": 3, "assortative": 3, "tempered": 3, "method": 4}
 _BLOCKS_1 = "B labels history loss directed binary converged"
 _ROUNDING_1 = "coupling split_share rounding_gap gap_bound"
 _VERSION_1 = {
@@ -277,7 +278,9 @@ def _read_arrays(archive: zipfile.ZipFile, header: dict[str, Any]) -> dict[str, 
         if "coupling" in arrays:
             arrays |= _split_coupling(arrays.pop("coupling"))
         return arrays
-    absent = header["absent"] + (_SINCE_3 if header["version"] == 2 else [])
+    absent = header["absent"] + [
+        name for name, first in _SINCE.items() if header["version"] < first
+    ]
     return {name: _read_array(archive, name) for name in _LAYOUTS[kind] if name not in absent}
 
 # %% ../../nbs/inside/results/archive.ipynb #33bc1ea9

@@ -147,5 +147,6 @@ def merged_fields(model: Any, groups: Array) -> dict[str, Any]:
         "rounding_gap": 0.0,
         "gap_bound": 0.0,
         "attributes": model.attributes and model.attributes.merged(into),
+        "method": "the blocks of an earlier fit, merged by least loss",
         "advice": f"Merged from {model.k:,} blocks, without moving any node.",
     }

@@ -41,7 +41,8 @@ class Summary:
 
     title: str
     facts: str
-    sources: str = ""  # a second line of facts
+    method: str = ""  # what produced the labels
+    sources: str = ""  # what they are owed to, besides the edges
     table: Sequence[Sequence[str]]
     note: str = ""
     advice: str = ""
@@ -50,7 +51,15 @@ class Summary:
         """Aligned columns; the last is free text and runs to the right."""
         widths = [max(map(len, column)) for column in zip(*self.table, strict=True)]
         rows = ["  ".join([*map(str.rjust, row[:-1], widths), row[-1]]) for row in self.table]
-        lines = [self.title, self.facts, self.sources, *rows, self.note, self.advice]
+        lines = [
+            self.title,
+            self.facts,
+            self.method,
+            self.sources,
+            *rows,
+            self.note,
+            self.advice,
+        ]
         return "\n".join(printable(line) for line in lines if line)
 
     def html(self) -> str:
@@ -65,7 +74,9 @@ class Summary:
             return f"<tr>{''.join(cells)}</tr>"
 
         header, *rows = self.table
-        facts = "<br>".join(_as_html(text) for text in (self.facts, self.sources) if text)
+        facts = "<br>".join(
+            _as_html(text) for text in (self.facts, self.method, self.sources) if text
+        )
         return (
             '<div class="tex2jax_ignore mathjax_ignore">'
             f"<p><strong>{_as_html(self.title)}</strong><br>{facts}</p>"

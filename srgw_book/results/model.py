@@ -23,7 +23,6 @@ from .display import Summary, counted, short_name
 from .pairs import read_pairs, require_dense
 from .population import Barycenter  # noqa: F401
 from .surface import SmoothModel  # noqa: F401
-from .tree import membership
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -64,14 +63,17 @@ class BlockModel(Blocks):
       shares. With very many blocks, use `sparse_B`: `B` is then built on each use.
     - `unattached`: whether the last block holds the isolated nodes and tiny components.
     - `assortative`, `tempered`: whether the blocks were fitted as communities, and whether
-      heavy weights were sorted into classes to find them.
+      the weights were left out or sorted into classes to find them.
+    - `method`: what produced the labels, and what it minimised; empty in an older model.
     - `degree_corrected`, `propensities`: each node's factor, of mean 1 in its block; n×2
       (out, in) if directed; ones if uncorrected.
     - `attributes`: what is kept of `features` and `known`, or `None`; `block_names` and
       `feature_means` read it.
     - `directed`, `binary`, `noise`: the kind of graph, and the residuals' standard deviation.
     - `n_rows`: how many of the first nodes are the rows of a two-mode graph; else `None`.
-    - `loss_name`, `loss`, `converged`: the loss that was minimised, and its value at `labels`.
+    - `loss_name`, `loss`: the loss, and its value at `labels`.
+    - `converged`: whether the search ended by itself, with a full sweep that moved no node; for
+      the paper's estimator, with a step that gained less than `tol`.
     - `history`: the loss at each step; the description length in nats if k was chosen.
     - `coupling`, `sparse_coupling`: the relaxed solution, as a dense array that is built on
       each use, or as it is kept. Columns after the first k are blocks that rounding emptied.
@@ -95,6 +97,7 @@ class BlockModel(Blocks):
     unattached: bool = False
     assortative: bool = False
     tempered: bool = False
+    method: str = ""
     attributes: Attributes | None = None
 
     def __post_init__(self) -> None:
@@ -140,24 +143,13 @@ class BlockModel(Blocks):
         are the model's chances. They are calibrated on graphs drawn from a block model, and
         overconfident on real networks, which no block model fits exactly.
         """
-        from srgw_book.core.classes import tempered
-        from srgw_book.search.memberships import memberships, posed
-        from srgw_book.search.transfer import fused_memberships
+        from srgw_book.search.transfer import model_memberships
 
+        if self.attributes is None and features is not None:
+            raise ValueError("This model was fitted without features, so it cannot use any")
         network, at = self._fitted(graph, weight=weight, unobserved=unobserved)
         network = network if device is None else network._replace(device=device)
-        if self.attributes is not None:
-            chances = fused_memberships(self, graph, features, network, at)
-        elif features is not None:
-            raise ValueError("This model was fitted without features, so it cannot use any")
-        else:
-            kind = self.loss_name, self.degree_corrected, self.assortative
-            problem = posed(network, *kind, device)
-            if self.tempered and self.degree_corrected:
-                problem = tempered(problem)
-            used, labels = np.unique(self.labels[at.argsort()], return_inverse=True)
-            among_used = memberships(problem, labels)
-            chances = among_used[at] @ membership(used, self.k)
+        chances = model_memberships(self, graph, features, network, at)
         if self.unattached:  # a node's component settles that, and leaves nothing to chance
             is_unattached = self.labels == self.k - 1
             chances[is_unattached] = 0
@@ -374,6 +366,8 @@ class BlockModel(Blocks):
         summary = self._tabulate(
             f"Block model: {title}", [self.labels], self.nodes, self._prominence()
         )
+        if self.method:
+            summary = replace(summary, method=f"method: {self.method}")
         if self.attributes is None:
             return summary
         table = summary.table

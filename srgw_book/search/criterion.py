@@ -5,25 +5,46 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/beyond/criterion.ipynb #fb67dbeb
+# %% ../../nbs/beyond/criterion.ipynb #4b60129f
 import math
 from dataclasses import dataclass
-from typing import cast
 
+import numpy as np
 import torch
+from scipy.optimize import linear_sum_assignment
+from scipy.special import gammaln
 from torch import Tensor
 
-from ..core.classes import classify
-from ..core.losses import Assortative, Bernoulli, Independent, Poisson, Squared, pooled
-from ..core.problem import Problem, Tables, problem_for
-from ..core.summary import pooled_tables, tables_of
-from ..graphs.graph import Graph
-from .moves import Cost, Shared
+from srgw_book.core.losses import Assortative, Loss, pooled
+from srgw_book.core.problem import Problem, Tables
+from srgw_book.graphs.aliases import Array
+from srgw_book.search.moves import Cost
 
-# %% ../../nbs/beyond/criterion.ipynb #d0617397
+# %% ../../nbs/beyond/criterion.ipynb #74d15803
+def mixture(*lengths: float) -> float:
+    """-log of the mean of exp(-length): the length under equally likely alternatives."""
+    least = min(lengths)
+    return least - math.log(sum(math.exp(least - each) for each in lengths) / len(lengths))
+
+
+def partition_length(sizes: Array, unnamed: bool) -> float:
+    """-log Pr(partition) for the nodes of one mode, from the sizes of its blocks."""
+    sizes = sizes[sizes > 0]
+    n, k = float(sizes.sum()), len(sizes)
+    free_shares = math.lgamma(n + k) - math.lgamma(k) - float(gammaln(sizes + 1).sum())
+    equal_shares = n * math.log(k)
+    namings = math.lgamma(k + 1) if unnamed else 0  # the k! labellings of one partition
+    return math.log(n) + mixture(free_shares, equal_shares) - namings
+
+
+def labels_length(tables: Tables, unnamed: bool) -> float:
+    """`partition_length`, summed over the modes."""
+    return sum(partition_length(sizes, unnamed) for sizes in tables.sizes.numpy())
+
+# %% ../../nbs/beyond/criterion.ipynb #60c01275
 @dataclass(frozen=True)
 class DescriptionLength(Cost):
-    """The nats needed to send the labels, and then the graph."""
+    """The nats for the labels and then the graph, if any cell may have a rate of its own."""
 
     dispersion: float = 1  # the loss, divided by this, is a negative log-likelihood
 
@@ -36,129 +57,103 @@ class DescriptionLength(Cost):
     def nat(self) -> float:
         return self.orders * self.dispersion / 2  # J is half the gradient
 
-    def in_nats(self, loss: Tensor) -> Tensor:
-        return loss / (self.orders * self.dispersion)
+    def background(self, tables: Tables) -> Tensor:
+        N, S = pooled(tables.N, tables.S)
+        return self.problem.loss.means(N[-1], S[:, -1])
 
-    def between(self, N: Tensor, S: Tensor, shared: Shared) -> Tensor:
+    def own_and_common(self, N: Tensor, S: Tensor, background: Tensor) -> tuple[Tensor, Tensor]:
+        """The nats for cells at rates of their own, and at the background."""
         own = self.problem.loss.evidence(N, S, self.dispersion)
-        common = self.at_rate(N, S, shared.between) / self.dispersion
+        return own, self.at_rate(N, S, background) / self.dispersion
+
+    def between(self, N: Tensor, S: Tensor, background: Tensor) -> Tensor:
+        own, common = self.own_and_common(N, S, background)
         return (math.log(2) - torch.logaddexp(-own, -common)) / self.orders
 
-    def within(self, N: Tensor, S: Tensor, sizes: Tensor, shared: Shared) -> Tensor:
+    def within(self, N: Tensor, S: Tensor, sizes: Tensor) -> Tensor:
         own = self.problem.loss.evidence(N / self.orders, S / self.orders, self.dispersion)
         return own - (sizes + 1).lgamma()
-
-    def shared(self, tables: Tables) -> Shared:
-        N_between, S_between = (cells[..., -1] for cells in pooled(tables.N, tables.S))
-        price = len(S_between) / 2 * math.log1p(N_between)
-        background = self.problem.loss.means(N_between, S_between)
-        return Shared(background, rest=price + self.fixed_part(tables))
-
-    def fixed_part(self, tables: Tables) -> float:
-        """log Γ(n + k) / Γ(k) for each mode, and the terms in f."""
-        n, k = tables.sizes.sum(1), (tables.sizes > 0).sum(1).double()
-        shares = ((n + k).lgamma() - k.lgamma()).sum()
-        return float(shares + self.in_nats(n.new_tensor(self.problem.constant)))
 
     def saving(self, tables: Tables) -> float:
         return math.log1p(float(tables.sizes.sum()) / tables.k)
 
-# %% ../../nbs/beyond/criterion.ipynb #fa558f38
-class CommunityLoss(Cost):
-    """The loss when all cells between blocks share a rate, and none inside is less dense."""
+    def of_graph(self, tables: Tables) -> float:
+        """An upper bound on -log Pr(E | z), less the terms in f."""
+        N, S, loss = tables.N, tables.S, self.problem.loss
+        own, common = self.own_and_common(N, S, self.background(tables))
+        mixed = (math.log(2) - torch.logaddexp(-own, -common)).fill_diagonal_(0)
+        follows = (own - common).sigmoid().fill_diagonal_(0)
+        # The cells on the diagonal, and all that follows the background as one more cell.
+        N_cells = torch.cat([N.diagonal(), (follows * N).sum()[None]]) / self.orders
+        S_cells = torch.cat([S.diagonal(0, 1, 2), (follows * S).sum((1, 2))[:, None]], 1)
+        integrated = loss.evidence(N_cells, S_cells / self.orders, self.dispersion)
+        return float(integrated.sum() + (mixed - follows * common).sum() / self.orders)
 
-    def shared(self, tables: Tables) -> Shared:
-        loss = cast(Assortative, self.problem.loss)
-        return Shared(loss.rates(*pooled(tables.N, tables.S))[:, -1])
+    def __call__(self, tables: Tables) -> float:
+        return labels_length(tables, unnamed=False) + self.of_graph(tables)
 
-    def between(self, N: Tensor, S: Tensor, shared: Shared) -> Tensor:
-        return self.at_rate(N, S, shared.between)
+# %% ../../nbs/beyond/criterion.ipynb #cbc70f99
+def planted_lengths(loss: Loss, N: Array, S: Array, unit: float) -> tuple[float, float]:
+    """The nats for a planted partition: if its blocks share a rate, and if each has its own.
 
-    def within(self, N: Tensor, S: Tensor, sizes: Tensor, shared: Shared) -> Tensor:
-        denser = cast(Assortative, self.problem.loss).denser(S / N, shared.between)
-        return torch.where(denser, self.at_own_rate(N, S), self.between(N, S, shared))
-
-
-class CommunityLength(DescriptionLength):
-    """The description length under the same restriction."""
-
-    def between(self, N: Tensor, S: Tensor, shared: Shared) -> Tensor:
-        return self.in_nats(self.at_rate(N, S, shared.between))
-
-    def within(self, N: Tensor, S: Tensor, sizes: Tensor, shared: Shared) -> Tensor:
-        labels = (sizes + 1).lgamma()
-        if shared.inside is not None:
-            return self.in_nats(self.at_rate(N, S, shared.inside)) - labels
-        denser = cast(Assortative, self.problem.loss).denser(S / N, shared.between)
-        own = super().within(N, S, sizes, shared)
-        return torch.where(denser, own, self.between(N, S, shared) - labels)
-
-    def shared(self, tables: Tables) -> Shared:
-        loss, k = cast(Assortative, self.problem.loss), tables.k
-        N, S = pooled(tables.N, tables.S)
-        between, one_rate = (
-            loss.rates(N, S)[:, -1],
-            float(self.in_nats(S.sum(1)).log1p().sum()) / 2,
-        )
-        apart = Shared(
-            between, rest=self.fixed_part(tables) - math.lgamma(k + 1) + one_rate * (k > 1)
-        )
-
-        N, S = N[:k], S[:, :k]
-        inside = Poisson.means(loss, N.sum(), S.sum(1))
-        inside = torch.where(loss.denser(inside, between), inside, between)
-        together = Shared(between, inside, apart.rest + one_rate)
-
-        def length(shared: Shared) -> float:
-            return shared.rest + float(self.within(N, S, tables.sizes[0], shared).sum())
-
-        return together if k == 1 else min(apart, together, key=length)
-
-# %% ../../nbs/beyond/criterion.ipynb #cdeb050b
-LEAST_NOISE = 1e-6  # of the graph's own scale, so that an exact fit is not infinitely good
-SAMPLE = 50_000  # edges, to find the lightest
+    N (k + 1) and S (d × (k + 1)) hold the k planted cells, and then all other pairs as one.
+    They are divided by `unit`: the dispersion, times how often the tables hold each pair.
+    """
+    k, own = len(N) - 1, np.vstack([N, S])
+    shared = np.column_stack([own[:, :k].sum(1), own[:, k]])
+    if isinstance(loss, Assortative):  # what is no denser than the rest belongs to the rest
+        weighted = np.array(loss.worth or np.ones(len(S))) @ S
+        if weighted[:k].sum() * N[k] <= weighted[k] * N[:k].sum():
+            shared = shared @ [[0, 1], [0, 1]]
+        denser = weighted * N[k] > weighted[k] * N
+        own = np.column_stack([own[:, denser], own[:, ~denser].sum(1)])
+    of_own = float(
+        loss.evidence(torch.from_numpy(own[0]), torch.from_numpy(own[1:]), unit).sum()
+    )
+    return loss.evidence_of_two(shared[0], shared[1:], unit), of_own + (k > 1) * k * math.log(2)
 
 
-def dispersion(problem: Problem, labels: Tensor) -> float:
-    """How noisy the edges are about their block means, in the units of the loss."""
-    graph, loss = problem.graph, problem.loss
-    if graph.binary and not isinstance(loss, Squared):
-        return 1
-    communities = isinstance(loss, Assortative)
-    N, S = pooled_tables(problem, labels) if communities else tables_of(problem, labels)[:2]
-    B = Squared().means(N, S)
-    if isinstance(loss, Squared):
-        pairs = float(Problem(graph, loss).one_cell.N) * graph.d
-        residual = max(problem.constant - float((S * B).sum()), LEAST_NOISE * problem.constant)
-        return 2 * residual / pairs if residual > 0 else 1
+def planted_length(problem: Problem, N: Tensor, S: Tensor, dispersion: float) -> float:
+    """The mixture of `planted_lengths`, for cells as `pooled` gives them."""
+    unit = dispersion * 2 / problem.graph.ends
+    return mixture(*planted_lengths(problem.loss, N.numpy(), S.numpy(), unit))
 
-    (sending, receiving), rates = problem.theta, graph.tensor(B, graph.wide)
+# %% ../../nbs/beyond/criterion.ipynb #81da68c5
+def matchings(problem: Problem, tables: Tables) -> list[Array]:
+    """For each layer, the cells farthest above its mean and below it, one to a row and column.
 
-    def variance(layer: int, i: Tensor, j: Tensor, e: Tensor) -> Tensor:
-        """Var e is the mean of e (e - μ), to which absent edges add nothing."""
-        a, b = labels[i], labels[j]
-        rate = rates[layer, torch.where(a == b, a, -1)] if communities else rates[layer, a, b]
-        return e * (e - sending[i] * receiving[j] * rate)
-
-    expected = float((S * (1 - B) if isinstance(loss, Bernoulli | Independent) else S).sum())
-    if expected <= 0:
-        return 1
-    return max(problem.sum_over_edges(variance) / expected, _least_dispersion(graph))
+    A matching gives each row's column. In an undirected graph it is its own inverse.
+    """
+    (N, S, _), blocks, found = tables, np.arange(tables.k), []
+    excess = ((S - N * problem.mean[:, None, None]) / N.clamp_min(1).sqrt()).numpy()
+    for table in [*excess, *-excess]:
+        columns = linear_sum_assignment(table, maximize=True)[1]
+        mutual = problem.graph.directed | (columns[columns] == blocks)
+        found.append(np.where(mutual, columns, blocks))
+    return found
 
 
-def _least_dispersion(graph: Graph) -> float:
-    """Where there are zeros, the lightest edge is taken as one count."""
-    values, has_zero = graph.stored[0].sample(SAMPLE)
-    if has_zero and values.any():
-        return float(values[values > 0].min())
-    return LEAST_NOISE * graph.extent[1] / graph.scale
+def best_matching(problem: Problem, tables: Tables, dispersion: float) -> tuple[Array, float]:
+    """The planted cells that describe the graph most briefly, and the nats for it and them."""
+
+    def length(columns: Array) -> float:
+        cells = pooled(tables.N[:, columns], tables.S[:, :, columns])
+        naming = 0 if (columns == diagonal).all() else math.lgamma(tables.k + 2)
+        return planted_length(problem, *cells, dispersion) + naming
+
+    diagonal = np.arange(tables.k)
+    others = [] if isinstance(problem.loss, Assortative) else matchings(problem, tables)
+    distinct = {tuple(columns): columns for columns in [diagonal, *others]}.values()
+    return min(((columns, length(columns)) for columns in distinct), key=lambda pair: pair[1])
 
 
-def criterion_problem(problem: Problem, loss_named: bool) -> Problem:
-    """The problem whose description length chooses k, and the labels, for a fit."""
-    graph = problem.graph
-    if not isinstance(problem.loss, Squared):
-        return problem
-    if loss_named and not (graph.binary or any(view.sample(1)[1] for view in graph.stored)):
-        return problem.distinct
-    return classify(graph) if problem.masses is None else problem_for(graph, "poisson", True)
+def code_length(
+    problem: Problem, tables: Tables, dispersion: float, hard: bool = True
+) -> float:
+    """The nats for the labels and the graph under all codes, less the terms in f."""
+    planted = (
+        labels_length(tables, unnamed=hard) + best_matching(problem, tables, dispersion)[1]
+    )
+    if isinstance(problem.loss, Assortative):
+        return planted
+    return mixture(DescriptionLength(problem, dispersion)(tables), planted)

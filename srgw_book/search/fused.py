@@ -14,22 +14,25 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from srgw_book.core.beliefs import beliefs_from
+from srgw_book.core.beliefs import Beliefs
 from srgw_book.core.losses import Assortative
-from srgw_book.core.problem import Problem
 from srgw_book.graphs.graph import one_hot
+from srgw_book.search.known_blocks import known_costs
 from srgw_book.search.token_costs import Tokens
 
-# %% ../../nbs/beyond/attributes.ipynb #922fdea1
+# %% ../../nbs/beyond/attributes.ipynb #df3cfca1
 HALVINGS = 8  # γ to within 1/256
 
 
-def calibrated(heard: Tensor, log_shares: Tensor, labels: Tensor) -> float:
-    """The γ in (0, 1] with which softmax(log_shares + γ heard) best predicts the labels."""
-    heard = heard - heard.gather(1, labels[:, None])
+def fitted_tempering(log_likelihoods: Tensor, log_shares: Tensor, labels: Tensor) -> float:
+    """The γ in (0, 1] for which softmax(log_shares + γ log_likelihoods) best fits labels."""
+    log_likelihoods = log_likelihoods - log_likelihoods.gather(1, labels[:, None])
 
     def too_sure(gamma: float) -> bool:
-        return float(((log_shares + gamma * heard).softmax(1) * heard).sum()) > 0
+        return (
+            float(((log_shares + gamma * log_likelihoods).softmax(1) * log_likelihoods).sum())
+            > 0
+        )
 
     low, high = 0.0, 1.0
     for _ in range(HALVINGS if too_sure(high) else 0):
@@ -38,7 +41,6 @@ def calibrated(heard: Tensor, log_shares: Tensor, labels: Tensor) -> float:
     return high
 
 # %% ../../nbs/beyond/attributes.ipynb #cae986c5
-BARRED = 1e4  # nats: as good as infinite
 GUESSED = 0.3  # the say of a node in the counts, beside one whose block is known
 RETUNE = 5  # steps between choices of the weights, which change slowly
 SETTLED = 1e-3  # how far the mean node's belief may still move
@@ -48,23 +50,23 @@ SWING = 0.3  # and how far it moves when all nodes overshoot together
 class Evidence(NamedTuple):
     """All that speaks of the nodes' blocks."""
 
-    problem: Problem  # whose loss over `dispersion` is in nats
-    dispersion: float
+    edges: Beliefs  # yet to be started
     tokens: Tokens | None
     known: Tensor  # each node's block, or -1
     hints: Tensor | float = 0  # n × k: further costs, from a classifier
 
 
 class Fusion:
-    """Beliefs that start at P, n × k. `trust` holds γ fixed."""
+    """Beliefs that start at P, n × k. `tempering` holds γ fixed."""
 
-    def __init__(self, evidence: Evidence, P: Tensor, trust: float | None = None) -> None:
-        self.evidence, self.given_trust = evidence, trust
+    def __init__(self, evidence: Evidence, P: Tensor, tempering: float | None = None) -> None:
+        self.evidence, self.given_tempering = evidence, tempering
         known, blocks = evidence.known[:, None], torch.arange(P.shape[1], device=P.device)
-        self.given = evidence.hints + BARRED * ((known >= 0) & (known != blocks)).to(P)
+        self.given = evidence.hints + known_costs(evidence.known, P.shape[1])
         self.say = torch.where(known >= 0, 1.0, GUESSED).to(P) if known.max() >= 0 else 1
         P = torch.where(known >= 0, (known == blocks).to(P), P)
-        self.beliefs = beliefs_from(evidence.problem, P, dispersion=evidence.dispersion)
+        self.beliefs = evidence.edges.at(P)
+        self.beliefs.evaluate()
         self.F = torch.zeros_like(P)
 
     @property
@@ -73,7 +75,7 @@ class Fusion:
 
     @property
     def log_shares(self) -> Tensor:
-        return self.beliefs.shares.log()[self.beliefs.graph.modes]
+        return self.beliefs.log_prior()
 
     def price(self, tokens: Tokens, retune: bool) -> None:
         """Set F from the counts of the other folds."""
@@ -92,16 +94,19 @@ class Fusion:
         for step in range(steps):
             before = copy(self.beliefs), self.F
             if retune := step % RETUNE == 0:
-                heard = self.beliefs.heard
-                self.trust = self.given_trust or calibrated(heard, self.log_shares, self.labels)
+                log_likelihoods = self.beliefs.log_likelihoods
+                self.tempering = self.given_tempering or fitted_tempering(
+                    log_likelihoods, self.log_shares, self.labels
+                )
             if self.evidence.tokens is not None:
                 self.price(self.evidence.tokens, retune)
-            moved = self.beliefs.step(self.F + self.given, self.trust)
+            moved = self.beliefs.step(self.F + self.given, self.tempering)
             if not moved <= max(SWING, 2 * last):  # the beliefs have begun to run away
                 self.beliefs, self.F = before
                 break
             if (last := moved) < SETTLED:
                 break
+        self.beliefs.evaluate()
         return self
 
 # %% ../../nbs/beyond/attributes.ipynb #e1e5d0cb
@@ -115,7 +120,7 @@ class Gains(NamedTuple):
 
 def gains(fusion: Fusion) -> Gains:
     """The gains of settled beliefs. The agreement counts only as far as the edges gain."""
-    beliefs, trust, (problem, dispersion, *_) = fusion.beliefs, fusion.trust, fusion.evidence
+    beliefs, tempering, problem = fusion.beliefs, fusion.tempering, fusion.beliefs.problem
 
     def log_sum(log_likelihoods: Tensor) -> float:
         return float(
@@ -124,11 +129,15 @@ def gains(fusion: Fusion) -> Gains:
 
     both, edges, features = (
         log_sum(each)
-        for each in (trust * beliefs.heard - fusion.F, trust * beliefs.heard, -fusion.F)
+        for each in (
+            tempering * beliefs.log_likelihoods - fusion.F,
+            tempering * beliefs.log_likelihoods,
+            -fusion.F,
+        )
     )
     sides = one_hot(problem.graph.modes, len(beliefs.shares), beliefs.P.dtype)
-    one_block = beliefs_from(problem, sides, dispersion=dispersion).free_energy()
-    on_edges = both - features + trust * (one_block - beliefs.overcount())
+    one_block = fusion.evidence.edges.at(sides).free_energy()
+    on_edges = both - features + tempering * (one_block - beliefs.counted_twice())
     on_edges -= _price_of_parameters(fusion)
     agreement = min(both - edges - features, max(on_edges, 0))
     return Gains(on_edges, features, agreement)
@@ -136,10 +145,10 @@ def gains(fusion: Fusion) -> Gains:
 
 def _price_of_parameters(fusion: Fusion) -> float:
     """Half the log of each cell's count, and for each block what its tokens gain by chance."""
-    beliefs, graph = fusion.beliefs, fusion.evidence.problem.graph
-    counts = fusion.trust * beliefs.expected()[1].abs() / beliefs.dispersion
+    beliefs, graph = fusion.beliefs, fusion.beliefs.graph
+    counts = fusion.tempering * beliefs.expected_tables().S.abs() / beliefs.dispersion
     cells = (1 + counts.log1p()) / 2
-    if isinstance(fusion.evidence.problem.loss, Assortative):
+    if isinstance(beliefs.loss, Assortative):
         for_cells = cells.diagonal(dim1=1, dim2=2).sum()
     else:
         for_cells = cells.sum() * graph.ends / 2
@@ -149,9 +158,14 @@ def _price_of_parameters(fusion: Fusion) -> float:
 NEARLY = 0.9  # of the best agreement
 
 
+def agreeing(fusions: Sequence[Fusion]) -> dict[int, Gains]:
+    """The gains, by position, of those whose two sources agree nearly best."""
+    each, chance = [gains(fusion) for fusion in fusions], math.sqrt(len(fusions[0].F))
+    enough = NEARLY * max(gain.agreement for gain in each) - chance
+    return {i: gain for i, gain in enumerate(each) if gain.agreement >= enough}
+
+
 def best_of(fusions: Sequence[Fusion]) -> int:
-    """Among those whose sources agree nearly best, the one that explains the most."""
-    each, n = [gains(fusion) for fusion in fusions], len(fusions[0].F)
-    enough = NEARLY * max(gain.agreement for gain in each) - math.sqrt(n)  # less chance's part
-    agreeing = [i for i, gain in enumerate(each) if gain.agreement >= enough]
-    return max(agreeing, key=lambda i: each[i].edges + each[i].features)
+    """Among the `agreeing`, the position of the one that explains the most."""
+    each = agreeing(fusions)
+    return max(each, key=lambda i: each[i].edges + each[i].features)

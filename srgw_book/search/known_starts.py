@@ -16,7 +16,8 @@ from scipy.optimize import nnls
 from torch import Tensor
 from torch.nn.functional import normalize, pad
 
-from srgw_book.core.neighbours import is_thin
+from srgw_book.core.beliefs import is_thin
+from srgw_book.graphs.aliases import Array
 from srgw_book.graphs.graph import one_hot
 from srgw_book.search.embedding import embed
 from srgw_book.search.feature_starts import HOPS, Walk
@@ -27,11 +28,11 @@ class Scores(NamedTuple):
     held_out: Tensor  # known × q
 
 
-def ridge(points: Tensor, nodes: Tensor, Y: Tensor) -> Scores:
+def ridge(points: Tensor, nodes: Tensor, Y: Tensor, weights: Tensor | float = 1) -> Scores:
     """Regress the targets Y of some `nodes` on their points, leaving one out at a time."""
     V = points[nodes]
-    gram = (V.T @ V).cpu().double() + torch.eye(V.shape[1])
-    K = torch.linalg.inv(gram).to(V) @ V.T
+    gram = (V.T @ (weights * V)).cpu().double() + torch.eye(V.shape[1])
+    K = torch.linalg.inv(gram).to(V) @ (weights * V).T
     scores, leverage = points @ (K @ Y), (V * K.T).sum(1, keepdim=True)
     return Scores(scores, (scores[nodes] - leverage * Y) / (1 - leverage))
 
@@ -57,7 +58,7 @@ def propagation(walk: Walk, nodes: Tensor, Y: Tensor, reach: float, rng: Generat
 
 # %% ../../nbs/inside/search/known_starts.ipynb #eb3ef176
 SPECTRUM = 32  # eigenvectors of the graph, as coordinates
-HANDFUL = 4  # known nodes in a block, beyond the first, that stacking needs for half the say
+PLENTY = 10  # known nodes in each class, from which on the classifiers need no help
 
 
 def _classifiers(
@@ -69,14 +70,30 @@ def _classifiers(
     if features is not None:
         yield ridge(pad(features := normalize(features), (0, 1), value=1), nodes, Y)
     yield propagation(along, nodes, Y, -REACH, rng)
-    pictures = [[embed(walk.problem, SPECTRUM, rng, walk.damping)]]
+    embeddings = [[embed(walk.problem, SPECTRUM, rng, walk.damping)]]
     if features is not None and smooth:
         near = walk.smoothed(features, 2)
         far = walk.smoothed(near, HOPS - 2)
-        pictures += [[near], [far], [features, far], [features, walk.times(features)]]
-    for parts in pictures:
+        embeddings += [[near], [far], [features, far], [features, walk.times(features)]]
+    for parts in embeddings:
         points = torch.cat([normalize(part) for part in parts], 1)
         yield ridge(pad(points, (0, 1), value=1), nodes, Y)
+
+
+def share_of_blocks(known: Array) -> float:
+    """The weight of a fit that ignored the known nodes: 1 with one in each class, then less."""
+    counts = np.bincount(known[known >= 0])
+    return float(np.mean(((PLENTY - counts).clip(0) / (PLENTY - 1)) ** 2))
+
+
+def balanced_errors(guesses: Array, classes: Array) -> float:
+    """How many held-out guesses would be wrong if all classes had equally many nodes.
+
+    A class of one node is left out, since nothing remains of it once that node is held out.
+    """
+    counts, wrong = np.bincount(classes), np.bincount(classes, guesses != classes)
+    rates = (wrong / counts)[counts > 1]
+    return len(classes) * (float(rates.mean()) if len(rates) else 1)
 
 
 def stacked_scores(
@@ -86,23 +103,25 @@ def stacked_scores(
     known: Tensor,
     blocks: Tensor | None,
     rng: Generator,
-) -> tuple[Tensor, float]:
-    """Scores for the known blocks, n × q, and the weight of the features alone in them.
+) -> tuple[Tensor, float, float]:
+    """Scores for the known blocks (n × q), the features' weight in them, and held-out errors.
 
     `known` is -1 or a block for each node, and `blocks` holds any labels found without it.
     With `smooth`, neighbours' features count too.
     """
     nodes, q = (known >= 0).nonzero()[:, 0], int(known.max()) + 1
     Y = one_hot(known[nodes], q, walk.graph.dtype) - 1 / q
+    counts = known[nodes].bincount().to(Y)
+    balance = (counts.mean() / counts)[known[nodes], None]  # each class weighs the same
     scores, held_out = zip(*_classifiers(walk, features, smooth, nodes, Y, rng), strict=True)
-    design = torch.stack(held_out, 2).flatten(0, 1).cpu().double().numpy()
-    weights = nnls(design, Y.flatten().cpu().double().numpy())[0]
-    if blocks is not None:
-        doubt = HANDFUL / (HANDFUL + len(nodes) / q - 1)
-        weights *= 1 - doubt
+    design = torch.stack(held_out, 2).cpu().double().numpy()
+    stacking = nnls(design.reshape(-1, len(scores)), Y.flatten().cpu().double().numpy())[0]
+    misplaced = balanced_errors((design @ stacking).argmax(1), known[nodes].cpu().numpy())
+    share = 0 if blocks is None else share_of_blocks(known.cpu().numpy())
+    weights = (1 - share) * stacking
     weights[: 1 if features is None else 2] += 0.01  # for nodes of which nothing else speaks
     stacked = torch.stack(scores, 2) @ walk.graph.tensor(weights)
     if blocks is not None:
         P = one_hot(blocks, int(blocks.max()) + 1, Y.dtype)
-        stacked += doubt * ridge(P, nodes, Y).everyone
-    return stacked, 0.0 if features is None else float(weights[1] / weights.sum())
+        stacked += share * ridge(P, nodes, Y, balance).everyone
+    return stacked, 0.0 if features is None else float(weights[1] / weights.sum()), misplaced

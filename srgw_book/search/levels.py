@@ -112,6 +112,16 @@ class Level:
         weights = factors[: len(self.weights)].astype(np.float32) @ self.weights
         return weights, factors[: len(self.S)] @ self.S
 
+    def edges_into(self, nodes: Array, z: Array, factors: Array) -> Array:
+        """nodes × k: the weight of their edges into each block of z, mixed as by `mixed`."""
+        lengths, k = self.lengths[nodes], int(z.max()) + 1
+        rows = np.arange(len(nodes)).repeat(lengths)
+        first = self.starts[nodes].view(np.int64) - (lengths.cumsum() - lengths)
+        entries = first[rows] + np.arange(len(rows))
+        weights = factors[: len(self.weights)] @ self.weights[:, entries]
+        sums = np.bincount(k * rows + z[self.neighbours[entries]], weights, k * len(nodes))
+        return sums.reshape(-1, k)
+
     def between(self, nodes: Array) -> "Level":
         """The part of the graph between the sorted `nodes`."""
         group = np.arange(1, self.n + 1, dtype=np.uint32)

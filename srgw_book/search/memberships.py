@@ -5,72 +5,70 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/search/memberships.ipynb #f777112b
+# %% ../../nbs/inside/search/memberships.ipynb #889f8dd9
 import numpy as np
 import torch
 from scipy.optimize import linear_sum_assignment
 from torch import Tensor
 
-from ..core.beliefs import Beliefs
-from ..core.losses import Assortative
-from ..core.neighbours import has_room, numbers_held, require_room
-from ..core.problem import Problem, Tables, degree_masses, problem_for, typical_edge
-from ..graphs.aliases import Array
-from ..graphs.graph import Device, Graph, one_hot, sum_by_block
-from ..graphs.inputs import prepare
-from .doubt import Contrasts
-from .evidence import HELD, TOL, Scales
-from .second_look import MOST_BLOCKS, STRONG
+from srgw_book.core.beliefs import has_room, numbers_held, require_room
+from srgw_book.graphs.aliases import Array
+from srgw_book.graphs.graph import Graph, one_hot
+from srgw_book.search.likelihoods import Likelihood
+from srgw_book.search.pipeline import SMALLEST_BLOCK, is_clear, scored
+from srgw_book.search.selection import Solution
+from srgw_book.search.weak import Model, SoftSearch
 
-# %% ../../nbs/inside/search/memberships.ipynb #e48e9692
+# %% ../../nbs/inside/search/memberships.ipynb #15644582
 def _named_like(P: Tensor, hard: Tensor) -> Tensor:
     """P with its columns in the order of `hard`'s: faint beliefs may swap the blocks' names."""
     return P[:, linear_sum_assignment((hard.T @ P).cpu().numpy(), maximize=True)[1].tolist()]
 
 
-def chances(problem: Problem, labels: Tensor, F: Tensor | None = None) -> Tensor:
-    """The n × k beliefs that some labels lead to, with any costs F in nats."""
-    scales, k = Scales(problem, labels, F), int(labels.max()) + 1
-    hard = one_hot(labels, k, problem.graph.dtype)
-    N, S = scales.plain.tables_of(hard)
-    sizes = sum_by_block(scales.modes, len(scales.plain.shares), hard).cpu().double()
-    if k <= MOST_BLOCKS and Contrasts(scales.problem, Tables(N, S, sizes)).height <= STRONG:
-        best = scales.account(labels)
-        if F is not None:  # the costs tie each block to its name
-            return best.P
-        if best.evidence > 0:
-            return _named_like(best.P, hard)
-        return (_named_like(best.P, hard) + _named_like(scales.guess(labels), hard)) / 2
-    beliefs: Beliefs = scales.plain.restarted(hard, scales.plain.loss.means(N, S))
-    first = beliefs.field(F).softmax(1)
-    P = beliefs.settle(3 * HELD, TOL, F, fit=False).P
-    return P if (P * hard).sum() > (first * hard).sum() / 2 else first
+def own_chances(P: Tensor, hard: Tensor) -> Tensor:
+    """For each block, the mean chance that its members have of being in it."""
+    return (P * hard).sum(0) / hard.sum(0)
 
-# %% ../../nbs/inside/search/memberships.ipynb #2ae20754
+
+HELD_ROUNDS = 6  # with B held, strong blocks settle in one or two
+
+
+def chances(likelihood: Likelihood, labels: Tensor) -> Tensor:
+    """The n × k beliefs that some labels lead to."""
+    search, k = SoftSearch(likelihood), int(labels.max()) + 1
+    hard, candidate = (
+        one_hot(labels, k, search.graph.dtype),
+        scored(likelihood, Solution(labels, np.empty(0), True)),
+    )
+    if search.fewest < k <= len(labels) // SMALLEST_BLOCK and not is_clear(candidate):
+        search.k = k
+        search.improve(labels, list(Model))
+        search.improve(labels, [Model.GENERAL])
+        P = _named_like(search.best.P, hard)
+        if search.best.length >= search.one_block:
+            P = (P + _named_like(search.guess(labels), hard)) / 2
+        if (own_chances(P, hard) > hard.mean(0) / 2).all():
+            return P
+    beliefs = search.blank.at(hard)
+    beliefs.evaluate()
+    given_the_others = (beliefs.log_prior() + beliefs.log_likelihoods).softmax(1)
+    search.hold(beliefs, HELD_ROUNDS)
+    kept = own_chances(beliefs.P, hard) > own_chances(given_the_others, hard) / 2
+    return beliefs.P if kept.all() else given_the_others
+
+# %% ../../nbs/inside/search/memberships.ipynb #201b3c35
 AFFORDABLE = 3e8  # numbers held, where each 100 blocks double the work on a number
 LESS = "use model.labels, or merge blocks first with model.coarsen(k)"
 
 
-def memberships(problem: Problem, labels: Array, F: Array | Tensor | None = None) -> Array:
+def memberships(likelihood: Likelihood, labels: Array) -> Array:
     """Each node's chance of being in each block, n × k, on the host."""
-    graph = problem.graph
+    graph = likelihood.problem.graph
     require_room(graph, int(labels.max()) + 1, LESS)
-    costs = None if F is None else graph.tensor(F)
-    P = chances(problem, graph.tensor(np.array(labels), torch.int64), costs).cpu().double()
+    P = chances(likelihood, graph.tensor(np.array(labels), torch.int64)).cpu().double()
     return (P / P.sum(1, keepdim=True)).numpy()
 
 
 def is_affordable(graph: Graph, k: int) -> bool:
     """Whether the memberships of k blocks would come in a few seconds."""
     return numbers_held(graph, k) * (1 + k / 100) <= AFFORDABLE and has_room(graph, k)
-
-
-def posed(
-    network: object, loss: str, degree_corrected: bool, assortative: bool, device: Device
-) -> Problem:
-    """The problem that a model of this kind was fitted to."""
-    if assortative:
-        graph = prepare(network, None, device, loss="poisson")
-        return Problem(graph, Assortative(typical_edge(graph)), degree_masses(graph))
-    graph = prepare(network, None, device, loss=loss, degree_corrected=degree_corrected)
-    return problem_for(graph, loss, degree_corrected)

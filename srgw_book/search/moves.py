@@ -7,7 +7,6 @@ __all__ = []
 
 # %% ../../nbs/inside/search/moves.ipynb #d965d2fd
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -15,7 +14,7 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ..core.losses import Assortative, Squared
+from ..core.losses import Squared
 from ..core.problem import Problem, Tables
 from ..graphs.graph import sum_by_block
 from .merging import MergeCost
@@ -67,22 +66,18 @@ def _home_cells(part: Partition) -> Tensor:
     N, S, _ = part.tables
     surplus, blocks = S.sum(0) - N * part.problem.mean.sum(), torch.arange(part.k, device="cpu")
     surplus = surplus + surplus.T
-    at_home = (surplus.diagonal() > 0) | isinstance(part.problem.loss, Assortative)
+    at_home = surplus.diagonal() > 0
     cells = torch.where(at_home, blocks, surplus.argmax(1))[:, None] == blocks
     return cells | cells.T
 
 
 def split_by_subgraph(part: Partition, rng: Generator) -> Tensor:
     """Labels 2a and 2a + 1 for the two sides of the leading eigenvector inside block a."""
-    inside, contrast, loss = part.within(_home_cells(part)), _Contrasts(part), part.problem.loss
-    z, v, graph = contrast.z, contrast.random(rng), part.problem.graph
+    inside, contrast = part.within(_home_cells(part)), _Contrasts(part)
+    z, v = contrast.z, contrast.random(rng)
     for _ in range(SUBGRAPH_STEPS):
         sums = inside(v)
-        if isinstance(loss, Assortative):
-            worth = graph.tensor(list(loss.worth or [1] * graph.d) * graph.ends)
-            # Adding v itself leaves out eigenvectors whose two sides avoid each other.
-            v = contrast(contrast.theta * (contrast(sums @ worth) + v))
-        elif sums.shape[1] == 1:  # the sign of the eigenvalue does not matter
+        if sums.shape[1] == 1:  # the sign of the eigenvalue does not matter
             v = contrast(sums[:, 0])
         else:  # each block weighs the views by how well they agree with its vector
             agreement = normalize(sum_by_block(z, part.k, v[:, None] * sums))
@@ -90,14 +85,6 @@ def split_by_subgraph(part: Partition, rng: Generator) -> Tensor:
     return 2 * z + (v > 0)
 
 # %% ../../nbs/inside/search/moves.ipynb #12a7ef4a
-class Shared(NamedTuple):
-    """Rates that several cells share, one for each layer, and what all else costs."""
-
-    between: Tensor = torch.zeros(0)
-    inside: Tensor | None = None
-    rest: float = 0
-
-
 @dataclass(frozen=True)
 class Cost(MergeCost[Tables]):
     """A cost that adds up over cells: here the loss at the best block means, with no penalty.
@@ -112,14 +99,15 @@ class Cost(MergeCost[Tables]):
         """The marginal cost of one nat of labels; 0 if labels are free."""
         return 0
 
-    def shared(self, tables: Tables) -> Shared:
-        return Shared()
+    def background(self, tables: Tables) -> Tensor:
+        """Any rate that cells off the diagonal may share, one for each layer."""
+        return torch.zeros(0)
 
-    def between(self, N: Tensor, S: Tensor, shared: Shared) -> Tensor:
+    def between(self, N: Tensor, S: Tensor, background: Tensor) -> Tensor:
         """The cost of cells off the diagonal."""
         return self.at_own_rate(N, S)
 
-    def within(self, N: Tensor, S: Tensor, sizes: Tensor, shared: Shared) -> Tensor:
+    def within(self, N: Tensor, S: Tensor, sizes: Tensor) -> Tensor:
         """The cost of cells on it, and of their blocks' labels."""
         return self.at_own_rate(N, S)
 
@@ -135,15 +123,14 @@ class Cost(MergeCost[Tables]):
         loss = self.problem.loss
         return N * loss.g(B) - S.movedim(0, -1) @ loss.h(B)
 
-    def cells(self, tables: Tables, shared: Shared) -> Tensor:
+    def cells(self, tables: Tables, background: Tensor) -> Tensor:
         """The cost of every ordered pair of blocks: k × k."""
         N, S, sizes = tables
-        inside = self.within(N.diagonal(), S.diagonal(dim1=1, dim2=2), sizes.sum(0), shared)
-        return self.between(N, S, shared).diagonal_scatter(inside)
+        inside = self.within(N.diagonal(), S.diagonal(dim1=1, dim2=2), sizes.sum(0))
+        return self.between(N, S, background).diagonal_scatter(inside)
 
     def __call__(self, tables: Tables) -> float:
-        shared = self.shared(tables)
-        return shared.rest + float(self.cells(tables, shared).sum())
+        return float(self.at_own_rate(tables.N, tables.S).sum())
 
 # %% ../../nbs/inside/search/moves.ipynb #855f9941
 NEIGHBOURS = 6  # the blocks that each is tried with
@@ -172,12 +159,12 @@ def _similar_pairs(problem: Problem, tables: Tables) -> Tensor:
 
 def merge_costs(tables: Tables, cost: Cost) -> tuple[Tensor, Tensor]:
     """Δ for the likely merges, cheapest first, and their pairs of blocks."""
-    (N, S, sizes), shared = tables, cost.shared(tables)
-    cells, pairs = cost.cells(tables, shared), _similar_pairs(cost.problem, tables)
+    (N, S, sizes), background = tables, cost.background(tables)
+    cells, pairs = cost.cells(tables, background), _similar_pairs(cost.problem, tables)
     a, b = pairs.T
 
     def outside(N: Tensor, S: Tensor, cells: Tensor) -> Tensor:
-        change = cost.between(N[a] + N[b], S[:, a] + S[:, b], shared) - cells[a] - cells[b]
+        change = cost.between(N[a] + N[b], S[:, a] + S[:, b], background) - cells[a] - cells[b]
         return change.scatter_(1, pairs, 0).sum(1)
 
     def corner(table: Tensor) -> Tensor:
@@ -185,6 +172,6 @@ def merge_costs(tables: Tables, cost: Cost) -> tuple[Tensor, Tensor]:
 
     rows = outside(N, S, cells)
     columns = outside(N.T, S.mT, cells.T) if cost.problem.graph.directed else rows
-    united = cost.within(corner(N), corner(S), sizes.sum(0)[pairs].sum(1), shared)
+    united = cost.within(corner(N), corner(S), sizes.sum(0)[pairs].sum(1))
     delta, order = (rows + columns + united - corner(cells)).sort(stable=True)
     return delta, pairs[order]

@@ -13,13 +13,12 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 import torch
-from numpy.random import Generator
 from torch import Tensor
 
-from ..core.objective import block_means
+from ..core.beliefs import edges_per_node, has_few_edges
 from ..core.problem import Problem, Tables
 from ..core.rounding import harden
-from ..core.solver import Coupling, Iterate, Schedule, block_coordinate, label_costs
+from ..core.solver import Coupling, Iterate, Schedule, block_coordinate
 from ..core.summary import tables_from
 from ..graphs.aliases import Array
 from ..graphs.graph import Dense, Sparse, one_hot, sum_by_block
@@ -41,12 +40,8 @@ class Partition:
     def k(self) -> int:
         return self.tables.k
 
-    def solve(self, schedule: Schedule, nat: float) -> None:
-        """Run the solver, and end at labels again."""
-        raise NotImplementedError
-
-    def draw(self, heat: float, nat: float, rng: Generator) -> None:
-        """Draw every label from its costs, at a temperature of `heat` nats."""
+    def solve(self, schedule: Schedule, nat: float) -> bool:
+        """Run the solver, and end at labels again. Returns whether it converged."""
         raise NotImplementedError
 
     def profiles(self) -> tuple[Linear, Linear]:
@@ -75,16 +70,11 @@ class DensePartition(Partition):
             self.problem, self.labels, self.iterate.EP, self.iterate.P.shape[1]
         )
 
-    def solve(self, schedule: Schedule, nat: float) -> None:
-        harden(self.iterate, block_coordinate(self.iterate, schedule, nat).B, nat)
+    def solve(self, schedule: Schedule, nat: float) -> bool:
+        B, _, converged = block_coordinate(self.iterate, schedule, nat)
+        harden(self.iterate, B, nat)
         self._count()
-
-    def draw(self, heat: float, nat: float, rng: Generator) -> None:
-        J = self.iterate.costs(block_means(self.problem, self.tables), heat * nat)
-        gumbel = self.problem.graph.tensor(rng.gumbel(size=J.shape))
-        labels = (J - heat * nat * gumbel).min(1).indices
-        self.iterate = Coupling(self.problem, one_hot(labels, self.k, J.dtype))
-        self._count()
+        return converged
 
     def profiles(self) -> tuple[Linear, Linear]:
         z, EP = self.labels, self.iterate.EP
@@ -127,14 +117,10 @@ class SparsePartition(Partition):
     def _count(self) -> None:
         self.labels, self.tables = self.swept.labels, self.swept.tables
 
-    def solve(self, schedule: Schedule, nat: float) -> None:
-        block_coordinate(self.swept, schedule, nat)
+    def solve(self, schedule: Schedule, nat: float) -> bool:
+        converged = block_coordinate(self.swept, schedule, nat).converged
         self._count()
-
-    def draw(self, heat: float, nat: float, rng: Generator) -> None:
-        g, h = self.problem.terms_of(block_means(self.problem, self.tables))
-        self.swept.draw(g, h, label_costs(self.tables.sizes, heat * nat), heat * nat, rng)
-        self._count()
+        return converged
 
     def _views(self) -> list[tuple[sp.csr_array, Array, Array]]:
         """Each view, with the blocks of its entries' rows and columns."""
@@ -176,18 +162,20 @@ BYTES_PER_EDGE = 30  # for the copies that splits make
 
 
 def stored_for_search(problem: Problem) -> Problem:
-    """The problem without its diagonal, and with a sparse graph if it has few edges."""
-    graph, views = problem.graph, [E for E in problem.graph.views if isinstance(E, Dense)]
-    if not views or graph.offset.any():
+    """The problem without its diagonal, stored as suits its density, however it was given."""
+    graph = problem.graph
+    if len(graph.sizes) > 1 or graph.offset.any():
         return problem.distinct
-    if graph.binary:
-        edges = float(graph.degrees.sum()) / graph.ends
+    sparse = has_few_edges(graph) or edges_per_node(graph) / graph.ends < SPARSE_SHARE * graph.n
+    if sparse == graph.sparse:
+        return problem.distinct
+    matrices = [view.on_host() for view in graph.views]
+    views: list[Dense | Sparse]
+    if sparse:
+        views = [Sparse(E, graph.dtype, graph.device) for E in matrices]
     else:
-        edges = sum(int(view.E.count_nonzero()) for view in views[: graph.d])
-    if edges >= SPARSE_SHARE * graph.n**2:
-        return problem.distinct
-    sparse = [Sparse(view.on_host(), graph.dtype, graph.device) for view in views]
-    return replace(problem, graph=replace(graph, views=sparse), diagonal=False)
+        views = [Dense(graph.tensor(E.toarray()), not graph.directed) for E in matrices]
+    return replace(problem, graph=replace(graph, views=views), diagonal=False)
 
 
 def require_room(problem: Problem, k: int, soft: bool = True) -> None:

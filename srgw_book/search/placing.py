@@ -23,9 +23,9 @@ from srgw_book.graphs.aliases import Array
 from srgw_book.graphs.cohort import graph_weights, networks_of, places_in
 from srgw_book.graphs.graph import Device, from_user_blocks
 from srgw_book.graphs.guards import random_generator
+from srgw_book.search.alignment import Target, cluster_each, renamed
 from srgw_book.search.partitions import compact, coupling_of
 from srgw_book.search.pooling import Pool, barycenter_fields, loss_at, own_losses, pool_of
-from srgw_book.search.renaming import Target, cluster_each, renamed
 
 # %% ../../nbs/inside/search/placing.ipynb #3c934cb2
 def target_of(problem: Problem, labels: Tensor) -> Target:

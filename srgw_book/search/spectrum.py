@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/inside/search/spectrum.ipynb #4441554e
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -16,8 +16,8 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import normalize
 
+from ..core.beliefs import by_mode, edges_per_node
 from ..core.losses import Assortative, Squared
-from ..core.neighbours import by_mode, neighbours
 from ..core.problem import Problem, typical_edge
 from ..graphs.aliases import Array
 from ..graphs.graph import Graph
@@ -38,12 +38,12 @@ def _rotation(angle: float) -> Array:
     return np.array([[math.cos(angle), -math.sin(angle)], [math.sin(angle), math.cos(angle)]])
 
 
-def blends(problem: Problem) -> Iterator[Array]:
-    """Tables T, views × m × m, for which Σᵥ Rᵥ ⊗ Tᵥ is symmetric."""
+def blends(problem: Problem, layers: Iterable[Array] | None = None) -> Iterator[Array]:
+    """Tables T, views × m × m, for which Σᵥ Rᵥ ⊗ Tᵥ is symmetric. `layers` weigh the layers."""
     graph, turns = problem.graph, [np.ones((1, 1))]
     if graph.directed and not isinstance(problem.loss, Assortative):
         turns += [_rotation(math.pi / 3), _rotation(math.pi / 2), np.eye(2, k=1)]
-    for weights in _layer_weights(graph.d):
+    for weights in _layer_weights(graph.d) if layers is None else layers:
         for turn in turns:
             T = weights[:, None, None] * turn
             yield np.concatenate([T, T.transpose(0, 2, 1)]) if graph.directed else T
@@ -59,6 +59,7 @@ def _blended(problem: Problem, T: Tensor, X: Tensor) -> Tensor:
 # %% ../../nbs/inside/search/spectrum.ipynb #72c14d22
 PROBES = 2**18  # random signs, which measure the variance of a blend to half a percent
 
+LEAST_BRANCHING = 1.5  # r², in edges; below 1 every tree would pass for a signal
 Product = Callable[[Tensor], Tensor]
 
 
@@ -69,7 +70,9 @@ def blur(graph: Graph) -> float:
 
 def slack(graph: Graph) -> float:
     """How far inside the edge a signal may lie. With few edges, the noise ends short of 1."""
-    return float(0.008 + 3 * blur(graph) + 30 * graph.n ** (-2 / 3) / max(1, neighbours(graph)))
+    return float(
+        0.008 + 3 * blur(graph) + 30 * graph.n ** (-2 / 3) / max(1, edges_per_node(graph))
+    )
 
 
 def _signs(graph: Graph, m: int, columns: int, rng: Generator) -> Tensor:
@@ -91,6 +94,7 @@ def scaled(problem: Problem, T: Tensor, rng: Generator) -> tuple[Product, Tensor
         further.append((exact - one_edge) * rough.sum(0) / exact.sum(0))
         radii.append((exact * further[-1]).sum(0) / exact.sum(0))
     r = (torch.cat(radii).log().mean() / 2).exp().nan_to_num(0)
+    r = r.maximum((LEAST_BRANCHING * one_edge.nan_to_num(0)).max().sqrt())
     damping = (r**2 + torch.cat(further).relu()).rsqrt().nan_to_num(0, 0)[:, :, None]
     return (lambda X: _blended(problem, T, damping * X).mul_(r * damping)), damping
 
@@ -196,8 +200,27 @@ def _with_degrees(problem: Problem, found: Spectrum) -> Spectrum:
     return Spectrum(np.append(height, heights), vectors, by_degree=True)
 
 
-def spectrum(problem: Problem, count: int, rng: Generator) -> Spectrum:
-    """The `count` clearest directions of the blend that has most above the noise."""
-    found = (_of_blend(problem, blend, count, rng) for blend in blends(problem))
-    best = max(found, key=lambda each: (each.overlaps.sum(), each.heights[0]))
-    return _with_degrees(problem, best) if problem.masses is None else best
+FEWEST_DIRECTIONS = 4  # enough to tell which blend is best, and to see that none has a signal
+SPARE = 0.75  # the share of the directions that may be signals; with more, some may be missing
+MOST_ADDED = 48  # directions at a time, until doubling adds more
+
+
+def spectrum(problem: Problem, least: int, most: int, rng: Generator) -> Spectrum:
+    """At least `least` directions of the best blend: up to `most`, until some are noise."""
+    tried = [(_of_blend(problem, T, FEWEST_DIRECTIONS, rng), T) for T in blends(problem)]
+    found, blend = max(tried, key=lambda each: (each[0].overlaps.sum(), each[0].heights[0]))
+    count = FEWEST_DIRECTIONS
+    while count < least or (found.signals > SPARE * count and count < most):
+        count = max(least, min(most, count + min(3 * count, max(count, MOST_ADDED))))
+        found = _of_blend(problem, blend, count, rng)
+    return _with_degrees(problem, found) if problem.masses is None else found
+
+
+def classes_differ(problem: Problem, rng: Generator) -> bool:
+    """Whether the layers, as classes of one graph's edges, differ by more than noise."""
+    shares = (problem.mean / problem.mean.sum()).numpy()
+    heavier = np.triu(np.ones((len(shares),) * 2))[
+        1:
+    ]  # a row for each boundary between classes
+    contrasts = blends(problem, heavier - (heavier @ shares)[:, None])
+    return any(_of_blend(problem, T, 2, rng).signals for T in contrasts)

@@ -35,7 +35,7 @@ from ..graphs.inputs import node_names
 from .embedding import count_signals, kmeans, points_for, principal_axes
 from .moves import Cost, merge_costs, split_by_subgraph
 from .partitions import require_room
-from .search import FIRST_STEPS, Search
+from .split_merge import FIRST_STEPS, Search
 
 # %% ../../nbs/method/starts.ipynb #313683c7
 def kmeans_start(problem: Problem, k: int, rng: Generator) -> Tensor:
@@ -107,20 +107,6 @@ def repair(
 # %% ../../nbs/method/starts.ipynb #c3fe4b5e
 GENEROUS = 4  # labels for each eigenvalue above the noise
 FEW = 3  # so few blocks are either all in the spectrum, or not there at all
-SMALL_BLOCK = 30  # nodes; in larger blocks, soft steps gain under 0.05% of the loss
-COOLING = (1.4, 1.0, 0.6, 0.6)  # temperatures, in units of the noise variance
-EXACT = 1e-6  # a fit that leaves less than this share of ‖E‖² has no noise to shake with
-
-
-def _cooled(coupling: Coupling) -> Coupling:
-    problem, graph = coupling.problem, coupling.problem.graph
-    left = problem.constant + loss_of(coupling, block_means(problem, coupling.tables))
-    if left > EXACT * problem.constant:
-        for temperature in COOLING:
-            coupling = Coupling(
-                problem, coupling.softened(temperature * left / graph.n**2 / graph.d)
-            )
-    return coupling
 
 
 def _signals_between_blocks(problem: Problem, tables: Tables) -> int:
@@ -145,22 +131,22 @@ def least_squares_start(
     iterate = hold(kmeans(points, k, rng))
     if k <= min(FEW, signals + 1):
         return iterate
-    if isinstance(iterate, Coupling) and problem.graph.n < SMALL_BLOCK * k:
-        iterate = _cooled(iterate)
-    block_coordinate(iterate, replace(schedule, max_iter=FIRST_STEPS, inner_steps=1))
+    block_coordinate(
+        iterate, replace(schedule, max_iter=FIRST_STEPS, inner_steps=1, rough=True)
+    )
     signals = max(signals, _signals_between_blocks(problem, iterate.tables))
     if k > GENEROUS * (signals + 1) or not _has_spare_block(problem, iterate.tables, k):
         return iterate
     return hold(repair(problem, iterate.labels, k, rng, schedule))
 
 # %% ../../nbs/method/starts.ipynb #71a70300
-def _as_array(graph: Graph, init: Any) -> Array:
+def _as_array(graph: Graph, init: Any, name: str) -> Array:
     if isinstance(init, Tensor):
-        return finite_array(init, "init")
+        return finite_array(init, name)
     if isinstance(init, Mapping):
         nodes = node_names(graph)
         if missing := [node for node in nodes if node not in init]:
-            raise ValueError(f"init is a mapping, but gives no block for node {missing[0]!r}")
+            raise ValueError(f"{name} is a mapping, but gives no block for node {missing[0]!r}")
         import pandas as pd
 
         return pd.Series([init[node] for node in nodes]).to_numpy()
@@ -169,13 +155,17 @@ def _as_array(graph: Graph, init: Any) -> Array:
     return np.asarray(init)
 
 
-def _codes(labels: Array) -> Array:
+def given_labels(graph: Graph, labels: object, name: str) -> Tensor:
+    """A user's labels, in order or by node, numbered from 0. Errors call them `name`."""
     import pandas as pd
 
-    if pd.isna(labels).any():
-        raise ValueError("init has missing or NaN labels")
-    comparable = np.array(list(map(str, labels))) if labels.dtype == object else labels
-    return np.unique(comparable, return_inverse=True)[1]
+    given = _as_array(graph, labels, name)
+    if given.shape != (graph.n,):
+        raise ValueError(f"{name} must hold {graph.n} labels, but its shape is {given.shape}")
+    if pd.isna(given).any():
+        raise ValueError(f"{name} has missing or NaN labels")
+    comparable = np.array(list(map(str, given))) if given.dtype == object else given
+    return graph.tensor(np.unique(comparable, return_inverse=True)[1], torch.int64)
 
 
 def start(problem: Problem, k: int, init: object, rng: Generator) -> Tensor:
@@ -188,13 +178,11 @@ def start(problem: Problem, k: int, init: object, rng: Generator) -> Tensor:
                 "or give labels or a coupling"
             )
         return STARTS[init](problem, min(k, graph.n), rng)
-    given = _as_array(graph, init)
+    given = _as_array(graph, init, "init")
     if given.ndim == 2:
         first, count = checked_coupling(graph, given)[0], given.shape[1]
-    elif given.shape != (graph.n,):
-        raise ValueError(f"init must hold {graph.n} labels, but its shape is {given.shape}")
     else:
-        first = graph.tensor(_codes(given), torch.int64)
+        first = given_labels(graph, given, "init")
         count = int(first.max()) + 1
     if count > k:
         raise ValueError(f"init has {count} blocks, more than k = {k}")

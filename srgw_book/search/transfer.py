@@ -17,7 +17,7 @@ import torch
 from scipy.sparse.csgraph import connected_components
 from torch import Tensor
 
-from srgw_book.core.classes import tempered
+from srgw_book.core.beliefs import BARRED
 from srgw_book.core.losses import Assortative, Poisson
 from srgw_book.core.objective import marginal_costs
 from srgw_book.core.problem import Problem, degree_masses, problem_for, typical_edge
@@ -28,9 +28,11 @@ from srgw_book.graphs.graph import Graph, one_hot
 from srgw_book.graphs.guards import random_generator, require_memory
 from srgw_book.graphs.inputs import node_names, prepare
 from srgw_book.graphs.node_tables import positions, read_features, some
-from srgw_book.search.criterion import criterion_problem, dispersion
-from srgw_book.search.fused import BARRED, Evidence, Fusion
+from srgw_book.search.fused import Evidence, Fusion
+from srgw_book.search.likelihoods import Likelihood, best_likelihood
+from srgw_book.search.memberships import memberships
 from srgw_book.search.token_costs import FOLDS, Tokens
+from srgw_book.search.weak import beliefs_under
 
 # %% ../../nbs/inside/search/transfer.ipynb #ecbd2186
 STAYING = 9  # prior odds that a node is still in its block
@@ -64,15 +66,20 @@ def _problem(model: Any, network: Network) -> Problem:
     return problem_for(graph, model.loss_name, model.degree_corrected)
 
 
-def _likelihood(model: Any, problem: Problem) -> Problem:
-    """The problem by which the fit weighed the edges."""
+def _likelihood(model: Any, problem: Problem, labels: Array) -> Likelihood:
+    """The model of the graph that best suits these labels, among those of the fit's kind."""
     graph, kept = problem.graph, model.attributes
     countable = graph.extent[0] >= 0 and not graph.offset.any()
     if kept is not None and kept.corrected and problem.masses is None and countable:
         problem = Problem(graph, Poisson(typical_edge(graph)), degree_masses(graph))
-    if model.tempered and problem.masses is not None:
-        return tempered(problem)
-    return criterion_problem(problem, True).distinct
+    blocks = np.unique(
+        labels + (labels.max() + 2) * graph.modes.cpu().numpy(), return_inverse=True
+    )[1]
+    if model.degree_corrected:  # weights that the fit took as they are stay so
+        named = not model.tempered
+    else:
+        named = model.loss_name != "squared" or (kept is None and not model._searched)
+    return best_likelihood(problem, graph.tensor(blocks, torch.int64), named)
 
 
 def _tokens(
@@ -120,7 +127,9 @@ def _prior_costs(graph: Graph, start: Start, has_features: bool) -> Tensor:
     return F
 
 
-def among_all(problem: Problem, start: Start, features: Tensor | None, trust: float) -> Array:
+def among_all(
+    problem: Problem, start: Start, features: Tensor | None, tempering: float
+) -> Array:
     """The labels of nodes that price every block. `features` is their n × k costs."""
     graph, k = problem.graph, start.sizes.shape[1]
     size = 4 * graph.n * k * (6 + len(graph.views))
@@ -136,8 +145,7 @@ def among_all(problem: Problem, start: Start, features: Tensor | None, trust: fl
         F += features
         guess = (-F).softmax(1) * features.any(1, keepdim=True)
     P = torch.where(labels[:, None] >= 0, one_hot(labels.relu(), k, graph.dtype), guess)
-    placed = torch.where(P.any(1), P.argmax(1), k).unique(return_inverse=True)[1]
-    nats = trust * graph.ends / dispersion(problem, placed)  # J is the mean over the ends
+    nats = tempering * graph.ends  # J is the mean over the ends
     for _ in range(ROUNDS):
         WP, EP = problem.W.times(P), problem.E.times(P)
         N, S = (
@@ -176,7 +184,7 @@ def _rates(E: sp.csr_array, z: Array) -> tuple[float, float]:
     return max(inside, math.e * between), between  # communities attract, whatever is left
 
 
-def among_neighbours(problem: Problem, start: Start, trust: float) -> Array:
+def among_neighbours(problem: Problem, start: Start, tempering: float) -> Array:
     """The labels of nodes that price their neighbours' communities; -1 if never reached."""
     graph, k, z, rng = (
         problem.graph,
@@ -201,7 +209,7 @@ def among_neighbours(problem: Problem, start: Start, trust: float) -> Array:
         i, a = np.repeat(nodes, np.diff(EP.indptr)), EP.indices
         others = (degrees @ P)[a] - degrees[i] * (z[i] == a)
         gain = EP.data * math.log(inside / between) - (inside - between) * degrees[i] * others
-        gain = trust * nats * gain + stay * (start.labels[i] == a) + 1e-6 * (z[i] == a)
+        gain = tempering * nats * gain + stay * (start.labels[i] == a) + 1e-6 * (z[i] == a)
         best = np.lexsort((gain, i))[EP.indptr[1:][np.diff(EP.indptr) > 0] - 1]
         moved = i[best][a[best] != z[i[best]]]
         z[i[best]] = a[best]
@@ -243,13 +251,14 @@ def _labels(model: Any, problem: Problem, start: Start, tokens: Tokens | None) -
             f"its nodes are called {some(node_names(graph))}, "
             f"and the model's {some(model.nodes)}"
         )
-    trust, problem = 1.0 if kept is None else kept.trust, _likelihood(model, problem)
+    likelihood = _likelihood(model, problem, start.labels)
+    tempering, problem = 1.0 if kept is None else kept.trust, likelihood.problem
     if model.assortative and graph.sparse and model.k >= MANY_BLOCKS and tokens is None:
-        labels = among_neighbours(problem, start, trust)
+        labels = among_neighbours(problem, start, tempering)
         labels[labels < 0] = start.sizes[0].argmax()
     else:
         costs = None if tokens is None else _feature_costs(tokens, kept.profile, graph)
-        labels = among_all(problem, start, costs, trust)
+        labels = among_all(problem, start, costs, tempering / likelihood.dispersion)
     if model.unattached:
         labels[_adrift(graph, anchors)] = model.k - 1
     return labels
@@ -298,6 +307,7 @@ def placed_fields(
         "history": np.array([summary.loss]),
         "criterion_path": np.empty((0, 2)),
         "coupling": sp.csr_array((np.full(n, 1 / n), labels, np.arange(n + 1)), (n, model.k)),
+        "method": "placed in the blocks of an earlier fit, by mean-field steps",
         "split_share": 0.0,
         "rounding_gap": 0.0,
         "gap_bound": 0.0,
@@ -310,27 +320,23 @@ def placed_fields(
 RESUMED = 8  # steps: enough to forget that the labels were hard
 
 
-def fused_memberships(
+def model_memberships(
     model: Any, source: object, features: object, network: Network, at: Array
 ) -> Array:
     """n × k. The model's node i is node at[i] of `network`, which was read from `source`."""
-    problem = _likelihood(model, _problem(model, network))
-    graph, kept = problem.graph, model.attributes
-    tokens = _tokens(model, graph, source, features, graph.nodes)
     used, labels = np.unique(model.labels[at.argsort()], return_inverse=True)
+    likelihood = _likelihood(model, _problem(model, network), labels)
+    graph, kept = likelihood.problem.graph, model.attributes
+    tokens, P = (
+        _tokens(model, graph, source, features, graph.nodes),
+        np.zeros((graph.n, model.k)),
+    )
+    if kept is None:
+        P[:, used] = memberships(likelihood, labels)[at]
+        return P
     known = np.full(graph.n, -1)
     known[at[kept.fixed]] = labels[at[kept.fixed]]
-    z = graph.tensor(labels, torch.int64)
-    evidence = Evidence(
-        problem, dispersion(problem, z), tokens, graph.tensor(known, torch.int64)
-    )
-    fusion = Fusion(evidence, one_hot(z, len(used), graph.dtype), kept.trust).settle(RESUMED)
-    P = np.zeros((graph.n, model.k))
-    P[:, used] = (
-        fusion.beliefs.field(fusion.F + fusion.given, kept.trust)
-        .cpu()
-        .double()
-        .softmax(1)
-        .numpy()[at]
-    )
+    evidence = Evidence(beliefs_under(likelihood), tokens, graph.tensor(known, torch.int64))
+    hard = one_hot(graph.tensor(labels, torch.int64), len(used), graph.dtype)
+    P[:, used] = Fusion(evidence, hard, kept.trust).settle(RESUMED).beliefs.P.cpu().numpy()[at]
     return P

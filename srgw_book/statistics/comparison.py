@@ -16,7 +16,7 @@ import pandas as pd
 from numpy.random import Generator
 from scipy import stats
 
-from ..estimation.atlas import is_one_partition
+from ..estimation.fixed_partition import is_one_partition
 from ..graphs.aliases import Array
 from ..graphs.cohort import networks_of
 from ..graphs.guards import random_generator, require_count, require_memory

@@ -15,15 +15,16 @@ from typing import NamedTuple
 import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
-from scipy.special import exprel
+from scipy.special import entr, exprel, softmax
 
 from ..core.compiled import AHEAD, NEAR, compiled, in_parts, prefetch
 from ..core.losses import Assortative
 from ..core.problem import Problem
+from ..core.solver import Schedule
 from ..graphs.aliases import Array
-from .community_length import Criterion, Rates, cheapest_mergers
 from .components import Components
 from .levels import Level, first_level, level_of
+from .planted import PlantedPartition, Rates, cheapest_mergers
 
 # %% ../../nbs/beyond/communities.ipynb #edd37434
 SENDS, RECEIVES, SIZE = 0, 1, 2  # the first columns of both tables: two masses and a size
@@ -123,7 +124,12 @@ class Prices(NamedTuple):
 
 
 def settle(
-    level: Level, z: Array, prices: Prices, rng: Generator, awake: Array | bool = True
+    level: Level,
+    z: Array,
+    prices: Prices,
+    rng: Generator,
+    awake: Array | bool = True,
+    calm: float = CALM,
 ) -> Array:
     """The labels that sweeps at fixed prices make of z, from the nodes `awake` on."""
     n, k, z = level.n, int(z.max()) + 1, z.copy()
@@ -138,7 +144,7 @@ def settle(
     met = np.empty(level.lengths.max() + 2, np.uint32)
     parts = in_parts(_shuffled(n, rng), len(weights))
     for _ in range(SWEEPS):
-        if sum(sweep(*graph, part, *state, met) for part in parts) <= CALM * n:
+        if sum(sweep(*graph, part, *state, met) for part in parts) <= calm * n:
             break
     return compact(z)
 
@@ -179,6 +185,7 @@ def parents(q: Partition, p: Partition) -> Array:
     return above
 
 
+SAMPLED_NODES = 400  # they give a mean entropy to within a quarter
 HANDFUL = 30  # blocks; so few need no gathering and no sweep, only exact mergers
 STALLED = 0.02  # pieces gathered for each node; beyond this, single nodes have found little
 NATS = 0.01  # for each node: a round that shortens the description by less is the last
@@ -187,11 +194,11 @@ FORCED = 0.25  # the share of the blocks that may be forced to merge before the 
 
 
 @dataclass
-class Search:
+class Louvain:
     """The shortest description met so far, among those with `fewest` to `most` blocks."""
 
     level: Level
-    criterion: Criterion
+    criterion: PlantedPartition
     fewest: int
     most: int
     rng: Generator
@@ -281,9 +288,9 @@ class Search:
             np.ones(1, bool),
         )
 
-    def move(self, p: Partition) -> Partition:
+    def move(self, p: Partition, calm: float = CALM) -> Partition:
         self.report(f"moving nodes, k = {p.k}")
-        z = settle(self.level, p.z, self.prices(p), self.rng)
+        z = settle(self.level, p.z, self.prices(p), self.rng, calm=calm)
         return p if np.array_equal(z, p.z) else self.partition(z)
 
     def merge(self, p: Partition, apart: bool = False) -> Partition:
@@ -357,16 +364,33 @@ class Search:
         pays = (counts > 1) & (np.bincount(parent, parts) + (counts - 1) * one_more < whole)
         return self.partition(compact(np.where(pays[p.z], p.k + q.z, p.z))) if pays.any() else p
 
-    def regroup(self, p: Partition) -> Partition:
-        """Move small pieces of blocks whole: a twig whose nodes hold each other in place."""
-        prices = self.prices(p)
-        own = prices.terms[:-1].clip(0) @ self.criterion.mean(p.blocks.N, p.blocks.S)
-        fine = self.modularity(own.take(p.z), prices.terms[:-1])
-        twigs = settle(self.level.within(p.z), alone(len(p.z)), fine, self.rng)
-        above = np.empty(twigs.max() + 1, np.uint32)
-        above[twigs] = p.z
-        z = settle(self.level.merged(twigs), above, prices, self.rng).take(twigs)
-        return shortest(p, self.descend(self.partition(z)))
+    def converge(self) -> None:
+        """Move the nodes of the best labels until a full sweep finds no move that pays."""
+        for _ in self.rounds():
+            p = self.best
+            if p.k == 1 or (self.move(p, calm=0) is not self.best) or self.best is p:
+                break
+
+    def entropy(self, p: Partition) -> float:
+        """The entropy of a node's label given all the others, averaged over a sample."""
+        level, blocks, (u, v, terms, _) = self.level, p.blocks, self.prices(p)
+        nodes = np.arange(0, level.n, 1 + level.n // SAMPLED_NODES)
+        home, (sends, receives) = p.z[nodes], level.masses[:, nodes, None]
+        pairs = sends * blocks.masses[1] + receives * blocks.masses[0]
+        pairs[np.arange(len(nodes)), home] -= 2 * (sends * receives)[:, 0]
+        M = level.edges_into(nodes, p.z, terms)
+        gains = (2 * u * M - v * pairs) / self.criterion.unit + np.log(blocks.sizes)
+        return float(entr(softmax(gains, 1)).sum() / len(nodes))
+
+    def has_groups_inside(self, p: Partition) -> bool:
+        """Whether the largest block, taken as a graph by itself, has communities."""
+        inner = self.level.between(np.flatnonzero(p.z == p.blocks.sizes.argmax()))
+        whole, worth = inner.whole, self.criterion.worth
+        length = replace(self.criterion, N=float(whole.N[0]), S=whole.S, n=inner.n)
+        prices = self.modularity(worth.clip(0) @ length.mean(whole.N, whole.S), worth)
+        while (into := settle(inner, alone(inner.n), prices, self.rng)).max() + 1 < inner.n:
+            inner = inner.merged(into)
+        return length(inner)[0] < length(whole)[0]
 
     def improve(self, p: Partition) -> Partition:
         """Steps 3 and 2 in turn, while they gain."""
@@ -388,7 +412,7 @@ COARSE = 8  # blocks; a merger among so few changes enough to be worth a descent
 BUDGET = 2**19  # entries, over all the starts: a few tenths of a second
 
 
-def tournament(search: Search, entrants: list[Partition]) -> Partition:
+def tournament(search: Louvain, entrants: list[Partition]) -> Partition:
     """Replace two partitions by the best of them and their offspring, until one is left."""
     queue = deque(entrants)
     while len(queue) > 1:
@@ -399,22 +423,20 @@ def tournament(search: Search, entrants: list[Partition]) -> Partition:
     return queue[0]
 
 
-def coarsen(search: Search, p: Partition) -> None:
+def coarsen(search: Louvain, p: Partition) -> None:
     """Visit ever fewer blocks, for as long as edges join them."""
     while p.k > search.fewest and (q := search.forced(p, search.fewest, apart=False)) is not p:
         p = search.descend(q) if p is search.best or q.k <= COARSE else q
 
 
-def run(search: Search, first: Array | None, small: bool) -> None:
+def run(search: Louvain, first: Array | None, small: bool) -> None:
     """Search from the labels `first`, or else from as many starts as there is time for."""
     count = min(STARTS, 1 + BUDGET // (1 + len(search.level.neighbours))) if small else 1
     if first is None:
         p = tournament(search, [search.descend(search.start()) for _ in range(count)])
     else:
-        p = search.descend(search.partition(first))
+        p = search.descend(search.move(search.partition(first)))
     p = search.improve(p)
-    if (small or search.stalled) and p.k > 1:
-        p = search.regroup(p)
     if small:
         coarsen(search, p)
 
@@ -424,18 +446,16 @@ class Communities(NamedTuple):
     history: Array  # the shortest description so far, in nats, from one block on
     path: Array  # rows of k, and the shortest description met there
     converged: bool
-    unattached: bool  # whether the last block holds the crumbs
+    unattached: bool  # whether the last block holds the tiny components
+    entropy: float  # of a node's label, given all the others
+    finer: bool  # whether the largest community has communities of its own
 
 
-def criterion_of(problem: Problem, level: Level, dispersion: float) -> Criterion:
+def criterion_of(problem: Problem, level: Level, dispersion: float) -> PlantedPartition:
+    """The description length of the problem's partitions, on this part of its graph."""
     assert isinstance(problem.loss, Assortative)
-    whole, entropy = level.whole, 2 / problem.graph.ends * dispersion
-    worth = (
-        np.ones(len(whole.S))
-        if problem.loss.worth is None
-        else np.array(problem.loss.worth, float)
-    )
-    return Criterion(float(whole.N[0]), whole.S, level.n, problem.loss.edge, entropy, worth)
+    whole, unit = level.whole, 2 / problem.graph.ends * dispersion
+    return PlantedPartition(problem.loss, float(whole.N[0]), whole.S, level.n, unit)
 
 
 def find_communities(
@@ -444,9 +464,9 @@ def find_communities(
     k_max: int | None,
     first: Array | None,
     rng: Generator,
-    report: Callable[[str], object],
+    schedule: Schedule,
     dispersion: float = 1,
-    max_iter: int = 1000,
+    look_inside: bool = False,
 ) -> Communities:
     """The k communities of a graph, or as many up to `k_max` as describe it most briefly.
 
@@ -454,43 +474,46 @@ def find_communities(
     """
     n, components = problem.graph.n, Components(problem, dispersion)
     most = min(n, k or n, k_max or n)
-    aside = components.crumbs
+    aside = components.tiny
     if k is not None:
         aside = aside & (components.sizes[components.of] == 1)
         aside &= n - aside.sum() >= most
     elif aside.any() and most > 2:
-        most -= 1  # to leave a block for the crumbs
+        most -= 1  # to leave a block for the tiny components
 
     everyone = first_level(problem)
     kept = np.flatnonzero(~aside)
     level = everyone.between(kept) if aside.any() else everyone
     criterion = criterion_of(problem, level, dispersion)
-    search = Search(level, criterion, 1, most, rng, report, max_iter)
+    search = Louvain(level, criterion, 1, most, rng, schedule.report, schedule.max_iter)
     if first is not None:
         first = common_blocks(first[kept], components.of[kept] * (k is None))
         first = first if first.any() else None  # one block says nothing of where to start
     if most > 1 and (k is None or first is None):
         run(search, first, small=n < SMALL)
-    z, converged = search.best.z, search.converged
+    final = search
     if k is not None and search.best.k < most:
-        by_loss = replace(search, criterion=replace(criterion, penalised=False), fewest=most)
-        run(by_loss, first, small=n < SMALL)
+        final = replace(search, criterion=replace(criterion, penalised=False), fewest=most)
+        run(final, first, small=n < SMALL)
         if search.best.k > 1:
-            by_loss.descend(by_loss.partition(z))
-        z, converged = search.partition(by_loss.best.z).z, by_loss.converged
+            final.descend(final.partition(search.best.z))
+    final.converge()
+    best, z = final.best, final.best.z
+    finer = look_inside and k is None and 1 < best.k < most and search.has_groups_inside(best)
 
     labels = np.full(n, np.bincount(z).argmax())
     labels[kept] = z
     labels, unattached = components.set_apart(labels, k_max) if k is None else (labels, False)
-    offset = problem.constant / criterion.entropy
+    offset = 0.0
     if aside.any():  # these nodes cost every labelling what they cost in one block
         offset += (
             criterion_of(problem, everyone, dispersion)(everyone.whole)[0] - search.one.length
         )
     path = sorted(search.least_by_k.items())
     rows = [(count + (unattached and count > 1), nats + offset) for count, nats in path]
+    history, entropy = np.add(search.history, offset), final.entropy(best)
     return Communities(
-        labels, np.add(search.history, offset), np.array(rows), converged, unattached
+        labels, history, np.array(rows), final.converged, unattached, entropy, finer
     )
 
 # %% ../../nbs/beyond/communities.ipynb #3c5d8622
