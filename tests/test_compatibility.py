@@ -90,7 +90,11 @@ def test_a_released_pickle_gives_the_answers_that_it_gave(name):
     value = pickle.loads(pickled)
     assert repr(value)
     for each in (value, pickle.loads(pickle.dumps(value))):
-        np.testing.assert_equal(answers(each, expected), expected)
+        found = answers(each, expected)
+        if name.endswith("holder"):  # powers differ in their last bit between processors
+            np.testing.assert_allclose(found["on_grid"], expected["on_grid"], rtol=1e-14)
+            found["on_grid"] = expected["on_grid"]
+        np.testing.assert_equal(found, expected)
 
 
 @pytest.mark.parametrize("name", [name for name in PICKLES if "to_frame" in PICKLES[name][1]])

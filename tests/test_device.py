@@ -223,7 +223,6 @@ def large(monkeypatch):
     """Lower the thresholds on size, so that a small graph takes the paths of a large one."""
     set_thresholds(monkeypatch, chunk_size=lambda like: 700 if like.is_cpu else 1900)
     set_thresholds(monkeypatch, SOFT_NUMBERS=0, LARGE=0)
-    set_thresholds(monkeypatch, MANY=0, STICKY=0, SHAKES=2)
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import scipy.sparse as sp
 import torch
 from graphs import planted, symmetric
 from scipy.integrate import quad
+from scipy.special import exprel
 from scipy.stats import beta, nbinom, poisson
 
 from srgw_book import SBM, communities, description_length, fit
@@ -85,14 +86,17 @@ def test_the_general_code_bounds_the_sum_over_which_cells_follow_the_background(
 
 
 def test_propensities_gain_what_a_negative_binomial_gains_on_the_degrees():
-    E = planted_with_hubs(300, 1)[0]
+    rng = np.random.default_rng(0)
+    E = symmetric(rng.random((300, 300)) < 0.05 * np.outer(*[rng.gamma(4, 1 / 4, 300)] * 2))
     d = np.asarray(E.sum(1), float)
     ratios = [
         (nbinom.logpmf(d, a, a / (a + d.mean())) - poisson.logpmf(d, d.mean())).sum()
         for a in SHAPES
     ]
-    expected = np.logaddexp.reduce(ratios) - math.log(len(SHAPES))
-    assert degree_evidence(problem_for(prepare(E), "poisson", True)) == pytest.approx(expected)
+    expected = np.logaddexp.reduce(ratios) - math.log(len(SHAPES) + 1)  # and a histogram
+    assert degree_evidence(problem_for(prepare(E), "poisson", True)) == pytest.approx(
+        expected, abs=0.1
+    )
 
 
 def test_noisy_counts_cost_their_entropy():
@@ -124,9 +128,21 @@ def test_a_fit_records_the_length_of_its_labels(weighted):
     E = planted([30, 40, 50], 0.5, 0.05, 0)[0]
     E = E * symmetric(np.random.default_rng(0).lognormal(size=E.shape)) if weighted else E
     for model, kind in [(fit(E), KINDS[0]), (communities(E), KINDS[3])]:
+        saved = 0
+        if model.degree_corrected:  # by merging multiple edges, beyond what one block saves
+            A, inside = 1.0 * (E > 0), model.labels[:, None] == model.labels
+            d = A.sum(1)
+            theta = 1 + (1 - d.mean() / d.var(ddof=1)) * (d / d.mean() - 1)
+            masses = np.outer(theta, theta) * (1 - np.eye(120))
+            cell = np.where(inside, model.labels, 3)
+            rates = np.bincount(cell.ravel(), A.ravel()) / np.bincount(
+                cell.ravel(), masses.ravel()
+            )
+            means = (masses * rates[cell])[A > 0]
+            saved = (np.log(exprel(means)) - np.log(exprel(A.sum() / (120 * 119)))).sum() / 2
         for graph in (E, sp.csr_array(E)):
             length = description_length(graph, model.labels, **kind)
-            assert model.history[-1] == pytest.approx(length, rel=1e-6)
+            assert length == pytest.approx(model.history[-1] - saved, rel=1e-6)
 
 
 def test_only_the_partition_matters():

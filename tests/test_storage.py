@@ -315,7 +315,7 @@ def test_damage_never_gives_a_different_model(saved):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"header": {"version": 4, "kind": "Future"}}, "version 4 by a newer.*upgrade"),
+        ({"header": {"version": 5, "kind": "Future"}}, "version 5 by a newer.*upgrade"),
         ({"header": {"format": "other"}}, "not a saved model"),
         ({"header": {"kind": "Other"}}, "damaged.*unknown format"),
         ({"coupling_blocks": np.array([0, 1, 0, 0, 3])}, "damaged.*indices"),

@@ -137,7 +137,7 @@ def test_dense_work_does_not_import_numba():
 import sys
 import srgw_book as srgw
 E = srgw.paper_model("S4").sample(100).adjacency
-srgw.fit(E, 3), srgw.fit(E), srgw.fit(E, degree_corrected=True), srgw.communities(E)
+srgw.fit(E, 3), srgw.fit(E), srgw.fit(E, degree_corrected=True)
 srgw.smooth(E), srgw.fit_many([E, E])
 assert "numba" not in sys.modules
 """

@@ -47,7 +47,7 @@ def round_in_turn(
         D[i, J_bar.argmin()] += 1
     return D
 
-# %% ../../nbs/method/rounding.ipynb #5d28ea37
+# %% ../../nbs/method/rounding.ipynb #f48011e3
 NODES_AT_ONCE = 512  # their part of the graph is held as a dense matrix
 
 
@@ -55,8 +55,8 @@ class Rounding(NamedTuple):
     """Losses are sums, which `Problem.unit` turns into L."""
 
     split: int = 0  # the number of split nodes
-    gap: float = 0  # L(z, B) - L(π, B)
-    bound: float = 0  # δ
+    gap: float = 0.0  # L(z, B) - L(π, B)
+    bound: float = 0.0  # δ
 
 
 def _host(values: Tensor) -> Array:

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['fit', 'communities']
 
-# %% ../../nbs/method/fit.ipynb #01f1ad38
+# %% ../../nbs/method/fit.ipynb #d513833c
 import warnings
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
@@ -26,7 +26,7 @@ from srgw_book.graphs.graph import Device
 from srgw_book.graphs.guards import random_generator, require_count
 from srgw_book.graphs.inputs import prepare
 from srgw_book.results.model import BlockModel
-from srgw_book.search.likelihoods import best_likelihood
+from srgw_book.search.likelihoods import best_likelihood, simple_graph_saving
 from srgw_book.search.pipeline import (
     STRONG,
     Candidate,
@@ -38,7 +38,7 @@ from srgw_book.search.pipeline import (
 from srgw_book.search.selection import Task, with_k
 from srgw_book.search.weak import signal_to_noise
 
-# %% ../../nbs/method/fit.ipynb #db1be7c2
+# %% ../../nbs/method/fit.ipynb #f6dbf97f
 ON_WEIGHTS = {
     "ignored": "The weights say nothing more about the blocks, so they were tempered to 1.",
     "heavy": "The weights were tempered: the heavier edges alone chose the blocks.",
@@ -71,10 +71,10 @@ class Fitted(NamedTuple):
 
     def length(self) -> float:
         """The score in nats."""
-        if self.score is not None:
-            return self.score
         labels = self.problem.graph.tensor(self.model.labels.copy(), torch.int64)
-        return best_likelihood(self.problem, labels, self.loss_named).length(labels)
+        likelihood = best_likelihood(self.problem, labels, self.loss_named)
+        score = likelihood.length(labels) if self.score is None else self.score
+        return score - simple_graph_saving(likelihood, labels)
 
 # %% ../../nbs/method/fit.ipynb #9850fbaa
 MOST_JUDGED = 256  # blocks whose tables are worth an eigenvalue

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = ['description_length']
 
-# %% ../../nbs/inside/estimation/score.ipynb #ade72b39
+# %% ../../nbs/inside/estimation/score.ipynb #0d6164e6
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,11 @@ from srgw_book.estimation.signed import community_problem
 from srgw_book.graphs.adapters import as_network
 from srgw_book.graphs.graph import Device
 from srgw_book.graphs.inputs import prepare
-from srgw_book.search.likelihoods import best_likelihood
+from srgw_book.search.likelihoods import best_likelihood, simple_graph_saving
 from srgw_book.search.partitions import require_room
 from srgw_book.search.starts import given_labels
 
-# %% ../../nbs/inside/estimation/score.ipynb #d43e5d08
+# %% ../../nbs/inside/estimation/score.ipynb #eec83de9
 def description_length(
     graph: object,
     labels: object,
@@ -78,4 +78,5 @@ def description_length(
             problem = problem_for(checked, name, degree_corrected)
         if not (assortative and checked.sparse):
             require_room(problem, int(z.max()) + 1, soft=not checked.sparse)
-        return best_likelihood(problem, z).length(z)
+        likelihood = best_likelihood(problem, z)
+        return likelihood.length(z) - simple_graph_saving(likelihood, z)

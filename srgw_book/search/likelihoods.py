@@ -5,15 +5,15 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/search/likelihoods.ipynb #b88f2539
+# %% ../../nbs/inside/search/likelihoods.ipynb #7230d0c9
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import torch
-from scipy.special import gammaln, logsumexp
+from scipy.special import betaln, gammaln, logsumexp, xlogy
 from torch import Tensor
 
 from srgw_book.core.classes import (
@@ -79,7 +79,22 @@ class Likelihood:
         """The same model, with the dispersion about these labels if it has one to estimate."""
         return of_values(self.problem, labels) if self.weights == "values" else self
 
-# %% ../../nbs/inside/search/likelihoods.ipynb #f86e37fc
+# %% ../../nbs/inside/search/likelihoods.ipynb #fd80ac75
+BINS = 3  # for each doubling: a smooth density is nearly flat inside one
+WHOLE = 1e-3  # the share of a number that writing it with a few digits may change
+
+
+def histogram_length(values: Array, counts: Array, whole: bool) -> float:
+    """The nats for positive values that occur so often; a density, unless they are `whole`."""
+    bins = np.floor(BINS * np.log2(values * (1 + WHOLE))).astype(int)
+    limits = 2.0 ** (np.arange(bins.min(), bins.max() + 2) / BINS)
+    widths = np.diff(np.ceil(limits) if whole else limits)
+    held, widths = np.bincount(bins - bins.min(), counts)[widths > 0], widths[widths > 0]
+    of_bins = gammaln(held.sum() + len(held) / 2) - gammaln(len(held) / 2)
+    of_bins -= (gammaln(held + 0.5) - gammaln(0.5)).sum()
+    return float(of_bins + held @ np.log(widths))
+
+# %% ../../nbs/inside/search/likelihoods.ipynb #e3e698d7
 SHAPES = 4.0 ** np.arange(-2, 7)  # of the propensities' gamma law: from wild to all but equal
 
 
@@ -97,7 +112,11 @@ def degree_evidence(problem: Problem, dispersion: float = 1) -> float:
     d, x, alpha = kinds.real, kinds.imag, SHAPES[:, None]
     ratios = gammaln(alpha + d) - gammaln(alpha) + alpha * np.log(alpha)
     ratios += x - (alpha + d) * np.log(alpha + x)
-    return float(logsumexp(ratios @ counts) - math.log(len(SHAPES)))
+    gains = list(ratios @ counts)
+    if graph.binary and (d - x) ** 2 @ counts > x @ counts:  # evenness is no sign of hubs
+        by_poisson = (xlogy(d, x) - x - gammaln(d + 1)) @ counts
+        gains.append(-histogram_length(d.round() + 1, counts, whole=True) - by_poisson)
+    return float(logsumexp(gains) - math.log(len(gains)))
 
 
 def edges_length(problem: Problem) -> float:
@@ -107,10 +126,44 @@ def edges_length(problem: Problem) -> float:
     plain = Bernoulli().evidence(N.expand(1, graph.d)[0], S.view(1, -1), 2 / graph.ends)
     return float(plain.sum()) - degree_evidence(problem)
 
-# %% ../../nbs/inside/search/likelihoods.ipynb #fb5b803c
-WHOLE = 1e-3  # the share of a weight that writing it with a few digits may change
+# %% ../../nbs/inside/search/likelihoods.ipynb #0a9e2988
+def edge_means(problem: Problem, labels: Tensor) -> Callable[[int, Tensor, Tensor], Tensor]:
+    """The function from a layer and pairs (i, j) to their means under these labels."""
+    communities, (sending, receiving) = isinstance(problem.loss, Assortative), problem.theta
+    N, S = pooled_tables(problem, labels) if communities else tables_of(problem, labels)[:2]
+    rates = problem.graph.tensor(Squared().means(N, S), problem.graph.wide)
+
+    def means(layer: int, i: Tensor, j: Tensor) -> Tensor:
+        a, b = labels[i], labels[j]
+        rate = rates[layer, torch.where(a == b, a, -1)] if communities else rates[layer, a, b]
+        return sending[i] * receiving[j] * rate
+
+    return means
 
 
+def simple_graph_saving(likelihood: Likelihood, labels: Tensor) -> float:
+    """The nats that a Poisson model of a binary graph saves by having no multiple edges."""
+    problem, graph = likelihood.problem, likelihood.problem.graph
+    if (
+        not (graph.binary and isinstance(problem.loss, Poisson))
+        or likelihood.weights == "classes"
+    ):
+        return 0.0
+    plain, degrees = Problem(graph, Squared()), graph.degrees.sum(1)
+    if problem.masses is not None:
+        by_chance = float(degrees.mean() / degrees.var().clamp_min(1e-30))
+        problem = replace(problem, masses=1 + max(0, 1 - by_chance) * (problem.masses - 1))
+    means = edge_means(problem, labels)
+
+    def saving(mu: Tensor) -> Tensor:
+        mu = mu.clamp_min(1e-12)
+        return mu + ((-mu).expm1() / -mu).log()
+
+    saved = problem.sum_over_edges(lambda layer, i, j, e: e * saving(means(layer, i, j)))
+    with_one_block = float(plain.one_cell.S.flatten() @ saving(plain.mean))
+    return (saved - with_one_block) * graph.ends / 2
+
+# %% ../../nbs/inside/search/likelihoods.ipynb #25bfff52
 def count_unit(graph: Graph) -> float | None:
     """The lightest weight, if the others are whole multiples of it."""
     values = np.abs(np.concatenate([view.sample(SAMPLE)[0] for view in graph.stored]))
@@ -121,39 +174,24 @@ def count_unit(graph: Graph) -> float | None:
     return unit if whole else None
 
 
-BINS = 2  # of a histogram of weights, for each doubling
-
-
 def weights_length(graph: Graph) -> float:
-    """-log Pr(weights | edges) under a histogram; a density, unless they are counts."""
+    """-log Pr(weights | edges): their signs, and a histogram of their sizes in each layer."""
     unit, nats = count_unit(graph), 0.0
     for view, offset in zip(graph.views, graph.offset / graph.scale, strict=False):
-        parts = [
-            _histogram((values[values != 0] + offset) / (unit or 1))
-            for _, _, values in view.entries()
-        ]
-        counts = np.sum(parts, 0) * graph.ends / 2  # an undirected edge is stored twice
-        if not counts.any():
+        parts = [values[values != 0].cpu().double() + offset for *_, values in view.entries()]
+        weights = torch.cat(parts).numpy()
+        sizes = np.abs(weights[weights != 0])
+        if not len(sizes):
             continue
-        used = np.flatnonzero(counts.any(0))
-        bins = np.arange(used[0], used[-1] + 2)
-        limits = 2.0 ** ((bins - counts.shape[1] // 2) / BINS)
-        widths = np.diff(np.ceil(limits)) if unit else np.diff(limits) * graph.scale
-        counts = counts[counts.any(1)][:, bins[:-1]][:, widths > 0]
-        nats += float((counts @ np.log(widths[widths > 0])).sum())
-        nats += gammaln(counts.sum() + counts.size / 2) - gammaln(counts.size / 2)
-        nats -= float((gammaln(counts + 0.5) - gammaln(0.5)).sum())
+        sizes = (sizes / unit).round().clip(1) if unit else sizes * graph.scale
+        once = graph.ends / 2  # an undirected edge is stored twice
+        nats += histogram_length(sizes, np.full(len(sizes), once), whole=bool(unit))
+        if (weights < 0).any():
+            signs = once * np.array([(weights < 0).sum(), (weights > 0).sum()])
+            nats -= betaln(*(signs + 0.5)) - math.log(math.pi)
     return nats
 
-
-def _histogram(weights: Tensor) -> Array:
-    """2 × bins: the counts of positive and of negative weights, in bins centred on 1."""
-    middle = 150 * BINS  # single precision holds no smaller power of 2
-    bins = (BINS * (weights.abs() * (1 + WHOLE)).log2()).floor().clamp(-middle, middle - 1)
-    places = bins.long() + middle + 2 * middle * (weights < 0)
-    return places.bincount(minlength=4 * middle).cpu().numpy().reshape(2, -1)
-
-# %% ../../nbs/inside/search/likelihoods.ipynb #87e13cf1
+# %% ../../nbs/inside/search/likelihoods.ipynb #bf3ffdb4
 LEAST_NOISE = 1e-6  # of the graph's own scale, so that an exact fit is not infinitely good
 
 
@@ -170,13 +208,11 @@ def dispersion(problem: Problem, labels: Tensor) -> float:
         residual = max(problem.constant - float((S * B).sum()), LEAST_NOISE * problem.constant)
         return 2 * residual / pairs if residual > 0 else 1
 
-    (sending, receiving), rates = problem.theta, graph.tensor(B, graph.wide)
+    means = edge_means(problem, labels)
 
     def variance(layer: int, i: Tensor, j: Tensor, e: Tensor) -> Tensor:
         """Var e is the mean of e (e - μ), to which absent edges add nothing."""
-        a, b = labels[i], labels[j]
-        rate = rates[layer, torch.where(a == b, a, -1)] if communities else rates[layer, a, b]
-        return e * (e - sending[i] * receiving[j] * rate)
+        return e * (e - means(layer, i, j))
 
     expected = float((S * (1 - B) if isinstance(loss, Bernoulli | Independent) else S).sum())
     if expected <= 0:
