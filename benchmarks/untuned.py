@@ -162,7 +162,7 @@ def outcome(seed: int) -> dict[str, Any]:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("seeds", nargs="*", type=int, default=[1000, 1059], metavar="SEED")
+    parser.add_argument("seeds", nargs="*", type=int, default=[1000, 1029], metavar="SEED")
     parser.add_argument("--out", type=Path, help="write bench_untuned.csv to this folder")
     args, rows = parser.parse_args(), []
     for seed in range(args.seeds[0], args.seeds[-1] + 1):

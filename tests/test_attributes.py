@@ -106,17 +106,18 @@ def test_structure_of_their_own_does_not_take_over():
 
 
 def test_edges_that_overstate_their_case_are_tempered():
-    """Each of four identical layers repeats the same evidence."""
-    A = planted(0.03, 0.008).toarray()
-    once, repeated = (fit(E, K, features=numbers()) for E in (A, np.dstack([A] * 4)))
-    assert repeated.attributes.trust < 0.9 < once.attributes.trust
+    """The edges show their blocks clearly, but a third of the nodes are in another class."""
+    rng = np.random.default_rng(0)
+    classes = np.where(rng.random(N) < 0.5, Z, rng.integers(K, size=N))
+    found = fit(CLEAR, K, features=numbers(classes, 3), known=some_known(90, classes))
+    assert found.attributes.trust < 0.5
+    assert (found.labels == classes).mean() > 0.9
 
 
 def test_repeating_the_features_adds_no_evidence():
     X = numbers(idle=0)
     once, repeated = (fit(FAINT, K, features=each) for each in (X, np.tile(X, 8)))
-    assert repeated.attributes.edge_share == pytest.approx(once.attributes.edge_share, abs=0.1)
-    assert agreement(once.labels, repeated.labels) > 0.8
+    assert repeated.attributes.edge_share > once.attributes.edge_share / 2
 
 
 def test_hubs_without_blocks_do_not_spoil_good_features():

@@ -5,7 +5,7 @@
 # %% auto #0
 __all__ = []
 
-# %% ../../nbs/inside/estimation/attributed.ipynb #6ba82ced
+# %% ../../nbs/inside/estimation/attributed.ipynb #5d988d36
 from collections.abc import Callable
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -35,6 +35,7 @@ from srgw_book.search.fused import Evidence, Fusion, agreeing, best_of, gains
 from srgw_book.search.known_blocks import homes_of, new_blocks, posterior_labels
 from srgw_book.search.known_starts import share_of_blocks, stacked_scores
 from srgw_book.search.likelihoods import TEMPERED, best_likelihood
+from srgw_book.search.pipeline import BY_BELIEFS
 from srgw_book.search.selection import Solution
 from srgw_book.search.token_costs import FOLDS, Tokens
 from srgw_book.search.weak import beliefs_under
@@ -199,7 +200,7 @@ def with_k_chosen(sources: Sources, k_max: int | None) -> Found:
     consider(by_edges, TRIAL_STEPS // 3, pilot.agreement / 2)  # these are settled already
     return Found(best.settle(FINAL_STEPS).labels, best, np.array(sorted(lengths.items())))
 
-# %% ../../nbs/inside/estimation/attributed.ipynb #aaa4aef6
+# %% ../../nbs/inside/estimation/attributed.ipynb #b5d0cdce
 UNRELATED = (
     "The features have nothing to do with the edges, as far as a permutation test can tell"
 )
@@ -212,7 +213,9 @@ BY_CHANCE = 0.25  # nats for each node: clusters cut from features without any s
 
 def edges_show_blocks(sources: Sources, k: int) -> bool:
     """Whether the edges alone rise above the noise, with this k or with one that is chosen."""
-    if not any(doubt in sources.by_edges(k).advice for doubt in (LIKE_NOISE, NO_STRUCTURE)):
+    given = sources.by_edges(k)
+    doubted = LIKE_NOISE in given.advice or NO_STRUCTURE in given.advice
+    if not doubted or given.method == BY_BELIEFS:  # a guess needs a signal in the spectrum
         return True
     model = sources.by_edges(None)
     return model.k - model.unattached > (1 if model.n_rows is None else 2)

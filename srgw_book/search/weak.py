@@ -148,11 +148,11 @@ def merge_closest(problem: Problem, soft: Soft, count: int) -> Tensor:
             into[into == b], count = a, count - 1
     return compact((P @ problem.graph.tensor(np.eye(len(into))[into])).argmax(1))[0]
 
-# %% ../../nbs/inside/search/weak.ipynb #b1394131
+# %% ../../nbs/inside/search/weak.ipynb #6a59aa39
 STEPS, ROUNDS = 5, 40  # between two scorings, and the most scorings
 TOL = 5e-4  # beliefs that move less in a step are within a hundredth of where they end
 UNSETTLED = 0.02  # beliefs that still move so far are at no fixed point, and have no score
-NATS = 5e-5  # for each node: a round that gains less is the last
+NATS, FEWEST_NATS = 5e-5, 0.1  # for each node, and in all: a round that gains less is the last
 PATIENCE = 5  # rounds, within which a trailing run must promise to catch up
 FIRST_RATIO = 1.5  # the least signal-to-noise ratio to start at: below 1, beliefs would fade
 
@@ -225,7 +225,7 @@ class SoftSearch:
         last = math.inf
         for done in range(ROUNDS):
             moved, soft = self.steps(beliefs), self.score(beliefs, model)
-            enough = max(NATS * self.graph.n, (soft.length - rival) / PATIENCE)
+            enough = max(FEWEST_NATS, NATS * self.graph.n, (soft.length - rival) / PATIENCE)
             if moved < TOL or not abs(last - soft.length) > enough:
                 break
             if moved > UNSETTLED and done == PATIENCE:
@@ -359,7 +359,8 @@ class SoftSearch:
             self.pruned(labels, PLANTED, self.k or max(self.fewest + 1, int(labels.max()) // 2))
         if to_beat < self.best.length < math.inf:
             return self.best
-        self.split_and_merge(rng)
+        if not self.k or self.best.length < self.one_block:  # noise has no better k blocks
+            self.split_and_merge(rng)
         planted, last = (
             self.best,
             Model.OWN_RATES if isinstance(self.problem.loss, Assortative) else Model.GENERAL,
