@@ -160,8 +160,10 @@ def test_least_squares_does_not_take_the_noise_of_a_sparse_graph_for_blocks():
     assert adjusted_rand_score(z, model.labels) > 0.9
 
 
-def test_a_corrected_fit_mentions_heavy_weights():
+def test_a_corrected_fit_says_how_it_used_the_weights():
     E, _ = planted([20, 20, 20], 0.7, 0.05, 0)
-    for spread, mentioned in [(0.3, False), (2.5, True)]:
-        W = E * symmetric(np.random.default_rng(0).lognormal(0, spread, E.shape))
-        assert ("tempered" in repr(communities(W)).lower()) == mentioned
+    rng = np.random.default_rng(0)
+    for spread in (0.3, 2.5):
+        W = E * symmetric(rng.lognormal(0, spread, E.shape))
+        assert "say nothing more" in repr(communities(W))
+    assert "tempered" not in repr(communities(E))

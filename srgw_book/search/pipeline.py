@@ -56,7 +56,7 @@ def scored(likelihood: Likelihood, solution: Solution) -> Candidate:
     likelihood = likelihood.refitted(labels)
     return Candidate(solution, likelihood, likelihood.length(labels))
 
-# %% ../../nbs/beyond/pipeline.ipynb #084cd9f8
+# %% ../../nbs/beyond/pipeline.ipynb #f7d241f7
 def recorded(solution: Solution, length: float, others: dict[int, float]) -> Solution:
     """A solution whose k was chosen, with its score and those met at other k on record."""
     lengths = dict(solution.criterion_path.tolist())
@@ -64,7 +64,8 @@ def recorded(solution: Solution, length: float, others: dict[int, float]) -> Sol
         lengths[k] = min(other, lengths.get(k, other))
     lengths[int(solution.labels.max()) + 1] = length
     path = np.array([(k, max(each, length)) for k, each in sorted(lengths.items())], float)
-    history = np.append(solution.history, length).clip(length)
+    backwards = np.append(solution.history, length)[::-1]
+    history = np.maximum.accumulate(backwards)[::-1].copy()  # no bound is below a later one
     return solution._replace(history=history, criterion_path=path)
 
 
