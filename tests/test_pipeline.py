@@ -204,3 +204,10 @@ def test_noise_that_is_seen_twice_makes_no_blocks(kind, corrected):
         "arcs returned": A * (rng.random(A.shape) < 0.97),
     }[kind]
     assert ari(z, fit(E, degree_corrected=corrected).labels) == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_weak_blocks_that_link_in_pairs_do_not_collapse(seed):
+    """Their signals have both signs, and a first start may pair the wrong blocks."""
+    E, z = draw(rates(2000, 6, 20, 1.6)[:, [1, 0, 3, 2, 5, 4]], 2000, seed=seed)
+    assert ari(z, fit(E, degree_corrected=True).labels) > 0.4

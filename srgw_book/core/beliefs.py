@@ -73,7 +73,7 @@ class Beliefs:
         if fit:
             self.B = self.loss.means(*self.expected_tables()[:2])
             self.shares = self.fitted_shares()
-        return float((self.P - before).abs().sum()) / (2 * len(before))
+        return total((self.P - before).abs().sum(1)) / (2 * len(before))
 
     def free_energy(self, F: Tensor | None = None) -> float:
         """-log Σ_z Pr(E, z | B, shares) at a fixed point, less terms that no model changes."""

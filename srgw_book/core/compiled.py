@@ -6,16 +6,23 @@
 __all__ = []
 
 # %% ../../nbs/inside/core/compiled.ipynb #f47c4ad1
+import os
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import cache
+from itertools import chain
 from typing import Any, NamedTuple, TypeVar, cast
 
 import numba
 import numpy as np
 import scipy.sparse as sp
+import torch
 from llvmlite import ir
 from numba.core import cgutils, event
+from numba.core.caching import FunctionCache
 from numba.extending import intrinsic
 
 from ..graphs.aliases import Array
@@ -45,13 +52,34 @@ _notice = _Notice()
 event.register("numba:compile", _notice)
 
 
+class _Cache(FunctionCache):
+    """Numba's cache on disk, whose failures cost only a compilation."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)  # type: ignore[no-untyped-call]
+        except Exception:  # unpickling a damaged file may raise anything
+            with suppress(OSError):
+                self.flush()  # type: ignore[no-untyped-call]
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(sig, data)  # type: ignore[no-untyped-call]
+
+
+INTERPRETED = bool(vars(numba.config)["DISABLE_JIT"])
+
+
 def compiled(function: Kernel, **options: Any) -> Kernel:
     """`function` in machine code, which is kept on disk if it can be, and frees the GIL."""
+    if INTERPRETED:
+        return function
     kernel: Any = numba.njit(function, nogil=True, error_model="numpy", **options)
     if function.__module__ != "__main__":  # a cell of a notebook has no file to be kept with
         _notice.kernels.append(kernel)
         with suppress(RuntimeError):  # no folder can be written to
-            kernel.enable_caching()
+            kernel._cache = _Cache(function)  # type: ignore[no-untyped-call]
     return cast(Kernel, kernel)
 
 
@@ -81,7 +109,7 @@ def adjacency(A: sp.csr_array) -> Adjacency:
     )
 
 
-ENTRIES_PER_CALL = 2**23  # a few tenths of a second at most
+ENTRIES_PER_CALL = 2**20  # some milliseconds, so that threads finish at about the same time
 
 
 def in_parts(nodes: Array, entries: int) -> list[Array]:
@@ -105,107 +133,103 @@ def _prefetch(_: Any, array: Any, index: Any) -> Any:
 
 
 # In a compiled loop, prefetch(X, i) starts to load X[i]. It changes nothing, even out of range.
-prefetch = cast(Callable[[Array, Any], None], intrinsic(_prefetch))
+prefetch: Any = (lambda X, i: None) if INTERPRETED else intrinsic(_prefetch)
 AHEAD = np.uint64(32)  # entries, which take about two waits for memory
 NEAR = 2**14  # nodes; the tables of fewer stay in the processor's cache, and need no hints
 
-# %% ../../nbs/inside/core/compiled.ipynb #428fefb8
-CACHED = 2**20  # cells of a table that stays in the processor's cache
+# %% ../../nbs/inside/core/compiled.ipynb #0e28d1b6
+@vectorised
+def look_ahead(A: Adjacency, e: Any, z: Array, table: Array, column: Array) -> None:
+    """Start to load the labels of the entries after e, and their rows of two arrays."""
+    last = np.uint64(len(A.neighbours) - 1)
+    if len(z) > NEAR:
+        prefetch(z, A.neighbours[min(e + AHEAD, last)])
+    if len(table) > NEAR:
+        b = z[A.neighbours[min(e + AHEAD // np.uint64(2), last)]]
+        prefetch(table, b)
+        prefetch(column, b)
+
+
+def aligned_zeros(rows: int, columns: int) -> Array:
+    """A table that starts at a line of the processor's cache, so that a short row takes one."""
+    numbers = np.zeros(rows * columns + 8)
+    first = -numbers.ctypes.data % 64 // 8
+    return numbers[first : first + rows * columns].reshape(rows, columns)
+
+# %% ../../nbs/inside/core/compiled.ipynb #e1a6d54f
+Result = TypeVar("Result")
+
+
+def thread_count() -> int:
+    if not threading.main_thread().is_alive():  # Python is exiting, and has closed all pools
+        return 1
+    return min(torch.get_num_threads(), int(vars(numba.config)["NUMBA_NUM_THREADS"]))
+
+
+@cache
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """One for each process, since a fork copies no threads."""
+    return ThreadPoolExecutor(threads, "srgw_book")
+
+
+def in_threads(
+    function: Callable[..., Result], *parts: Sequence[Any] | Array
+) -> Iterator[Result]:
+    """`map(function, *parts)`, on as many threads as the user allows."""
+    if len(parts[0]) <= 1 or thread_count() == 1:
+        return map(function, *parts)
+    others = _pool(thread_count(), os.getpid()).map(function, *(each[1:] for each in parts))
+    return chain(
+        [function(*(each[0] for each in parts))], others
+    )  # this thread is awake already
+
+# %% ../../nbs/inside/core/compiled.ipynb #ee25dbaa
+BATCHES = 64  # so that few of a node's neighbours are in its own batch
+SHARED = (
+    2**22
+)  # entries, or like amounts of work; with less, a batch ends before a thread wakes
 
 
 @compiled
-def _list_members(z: Array, free: Array, members: Array) -> None:
-    for i in range(len(z)):
-        members[free[z[i]]] = i
-        free[z[i]] += 1
+def _next_awake(order: Array, awake: Array, size: int) -> tuple[Array, Array]:
+    """The first `size` awake nodes in `order`, which fall asleep, and the rest of the order."""
+    batch, count, seen = np.empty(size, order.dtype), 0, 0
+    while seen < len(order) and count < size:
+        i = batch[count] = order[seen]
+        count += awake[i, 0]
+        seen += 1
+    for i in batch[:count]:
+        for flag in range(awake.shape[1]):
+            awake[i, flag] = False
+    return batch[:count], order[seen:]
 
 
-def by_block(z: Array, k: int) -> Array:
-    """The nodes, sorted stably by their labels z (uint32) in linear time."""
-    sizes, members = np.bincount(z, minlength=k), np.empty(len(z), np.uint32)
-    _list_members(z, sizes.cumsum() - sizes, members)
-    return members
+def in_batches(sweep: Callable[[Array], int], order: Array, awake: Array) -> int:
+    """The moves that `sweep` makes in batches of awake nodes. `awake` is n × flags."""
+    moved, size = 0, (usual := 1 + len(awake) // BATCHES)
+    while len(order):
+        batch, order = _next_awake(order, awake, size)
+        moved += (count := sweep(batch))
+        size = 2 * size if count * BATCHES < usual else usual  # few moves seldom meet
+    return moved
 
 
-@compiled
-def _add_rows(
-    starts: Array,
-    neighbours: Array,
-    weights: Array,
-    z: Array,
-    members: Array,
-    lengths: Array,
-    place: Array,
-    columns: Array,
-    sums: Array,
-    filled: int,
-) -> int:
-    last = len(members) - 1
-    for m, i in enumerate(members):
-        # These rows are scattered: ask for a row's start, then its entries, then their labels.
-        prefetch(starts, members[min(m + 8, last)])
-        soon, following = starts[members[min(m + 4, last)]], members[min(m + 1, last)]
-        for e in (soon, soon + np.uint64(16)):
-            prefetch(neighbours, e)
-            prefetch(weights, e)
-        for e in range(starts[following], starts[following + 1]):
-            prefetch(z, neighbours[e])
+def stacked_rows(
+    parts: Iterable[tuple[Array, Array, Array]], room: int, dtype: Any
+) -> Adjacency:
+    """One matrix of at most `room` entries, from its rows' lengths, columns and values.
 
-        begin = filled - lengths[z[i]]
-        for e in range(starts[i], starts[i + 1]):
-            b = z[neighbours[e]]
-            new = place[b] < begin
-            at = filled if new else place[b]
-            place[b], columns[at] = at, b
-            sums[at] += weights[e]
-            filled += new
-        lengths[z[i]] = filled - begin
-    return filled
-
-
-@compiled
-def _add_entries(
-    starts: Array,
-    neighbours: Array,
-    weights: Array,
-    z: Array,
-    nodes: Array,
-    table: Array,
-    met: Array,
-) -> None:
-    last = np.uint64(len(neighbours) - 1)
-    for i in nodes:
-        a = z[i]
-        for e in range(starts[i], starts[i + 1]):
-            b = z[neighbours[e]]
-            table[a, b] += weights[e]
-            met[a, b] = True
-            if len(z) > NEAR:
-                prefetch(z, neighbours[min(e + AHEAD, last)])
-
-
-def contracted(A: Adjacency, z: Array, k: int) -> Adjacency:
-    """PᵀAP in double precision, for labels z (uint32) below k."""
-    if k * k <= min(len(A.weights), CACHED):
-        table, met = np.zeros((k, k)), np.zeros((k, k), bool)
-        for part in in_parts(np.arange(len(z), dtype=np.uint32), len(A.weights)):
-            _add_entries(*A, z, part, table, met)
-        cells = np.flatnonzero(met)
-        starts = cells.searchsorted(k * np.arange(k + 1)).astype(np.uint64)
-        return Adjacency(starts, (cells % k).astype(np.uint32), table.take(cells))
-    room = min(len(A.weights), k * k)  # pages that are never written take no memory
-    columns, sums = np.empty(room, np.uint32), np.zeros(room)
-    starts, place, filled = np.zeros(k + 1, np.int64), np.full(k, -1, np.int64), 0
-    for part in in_parts(by_block(z, k), len(A.weights)):
-        filled = _add_rows(*A, z, part, starts[1:], place, columns, sums, filled)
-    return Adjacency(starts.cumsum().view(np.uint64), columns[:filled], sums[:filled])
-
-
-def block_graph(A: sp.csr_array, z: Array, k: int) -> sp.csr_array:
-    """PᵀAP: the k×k sums of A between the blocks of the labels z, in double precision."""
-    if A.shape != (len(z), len(z)) or ((z < 0) | (z >= k)).any():
-        raise ValueError(f"a matrix of shape {A.shape} needs a label below {k} for each row")
-    starts, columns, sums = contracted(adjacency(A), z.astype(np.uint32), k)
-    index = sp.get_index_dtype(maxval=len(sums))
-    parts: Any = sums.copy(), columns.astype(index), starts.astype(index)
-    return sp.csr_array(parts, shape=(k, k))
+    Without a `dtype`, the values are dropped.
+    """
+    # Pages that are never written take no memory.
+    neighbours, weights = np.empty(room, np.uint32), np.empty(room if dtype else 0, dtype)
+    all_lengths, filled = [np.zeros(1, np.uint64)], 0
+    for lengths, columns, values in parts:
+        entries = slice(filled, filled := filled + len(columns))
+        neighbours[entries] = columns
+        if dtype:
+            weights[entries] = values
+        all_lengths.append(lengths)
+    return Adjacency(
+        np.concatenate(all_lengths).cumsum(), neighbours[:filled], weights[:filled]
+    )

@@ -15,7 +15,16 @@ import torch
 from torch import Tensor
 
 from srgw_book.core.beliefs import Beliefs
-from srgw_book.core.compiled import Adjacency, adjacency, in_parts, vectorised
+from srgw_book.core.compiled import (
+    BATCHES,
+    SHARED,
+    Adjacency,
+    adjacency,
+    compiled,
+    in_threads,
+    prefetch,
+    vectorised,
+)
 from srgw_book.core.losses import Poisson
 from srgw_book.core.problem import Problem, Tables
 from srgw_book.graphs.aliases import Array
@@ -208,6 +217,18 @@ FACTORS_AT_ONCE = 16  # so many may be multiplied in double precision
 
 
 @vectorised
+def prefetch_node(ends: Ends, messages: Array, P: Array, nodes: Array, m: int) -> None:
+    """Start to load what the nodes after the m-th will need."""
+    far, near = nodes[min(m + 4, len(nodes) - 1)], nodes[min(m + 2, len(nodes) - 1)]
+    prefetch(ends.starts, far)
+    prefetch(P, near)
+    for e in range(ends.starts[near], ends.starts[near + 1], 4):
+        prefetch(messages, e)
+        for values in ends.neighbour, ends.opposite, ends.kind:
+            prefetch(values, e)
+
+
+@vectorised
 def propagate(
     nodes: Array,
     ends: Ends,
@@ -227,12 +248,14 @@ def propagate(
     """Update the `nodes` in turn. Returns Σ log Z_ij, and counts each edge into `pairs`."""
     k, log_Z = P.shape[1], 0.0
     field, WP, product, likelihoods = room
-    for i in nodes:
+    for m, i in enumerate(nodes):
+        prefetch_node(ends, messages, P, nodes, m)
         first, degree = ends.starts[i], ends.starts[i + 1] - ends.starts[i]
         add_mass(c, -1, W, i, P[i])
         absent_edges(i, P, W, c, g, WP, field)
         for t in range(degree):
             e, likelihood = first + t, likelihoods[t]
+            prefetch(messages, ends.opposite[e])
             receive(factors, ends.kind[e], messages[e], likelihood)
             for a in range(k):
                 product[a] *= likelihood[a]
@@ -253,6 +276,36 @@ def propagate(
                 log_Z += count(factors, kind, sent, messages[e], likelihoods[t], pairs[kind])
     return log_Z
 
+# %% ../../nbs/beyond/weak.ipynb #50dd6d18
+MESSAGE_COST = 12  # in entries of a sweep, and one more for each block
+LEAST_PART = 2**16  # entries of a sweep; a smaller part is not worth a thread
+
+
+@compiled
+def greedy_colours(ends: Ends) -> Array:
+    """For each node in turn, the least number from 1 up that no earlier neighbour has."""
+    n = len(ends.starts) - 1
+    colours, taken_near = np.zeros(n, np.int64), np.full(n + 2, -1)
+    for i in range(n):
+        for e in range(ends.starts[i], ends.starts[i + 1]):
+            taken_near[colours[ends.neighbour[e]]] = i
+        colours[i] = 1
+        while taken_near[colours[i]] == i:
+            colours[i] += 1
+    return colours
+
+
+def unconnected_sets(ends: Ends) -> list[Array]:
+    """The nodes in small sets, with no edge inside any."""
+    colours = greedy_colours(ends)
+    by_colour = np.split(colours.argsort(kind="stable"), np.bincount(colours).cumsum()[1:-1])
+    counts = [1 + BATCHES * len(nodes) // len(colours) for nodes in by_colour]
+    return [
+        nodes[a::count].copy()
+        for nodes, count in zip(by_colour, counts, strict=True)
+        for a in range(count)
+    ]
+
 # %% ../../nbs/beyond/weak.ipynb #9859a1c9
 class Messages(Beliefs):
     """Belief propagation under the Poisson loss, on the host."""
@@ -262,11 +315,26 @@ class Messages(Beliefs):
         super().__init__(replace(problem, loss=loss), dispersion)
         self.ends, self.layers, self.weights = ends_of(self.graph)
         self.edges = np.bincount(self.ends.kind // 2, minlength=len(self.layers)) / 2
-        self.W = masses_of(problem)
+        self.W, self.most_edges = masses_of(problem), np.diff(self.ends.starts).max()
+        self.apart: list[Array] = []  # filled when first needed, and shared by all copies
 
     def begin(self) -> None:
         self.order = np.random.default_rng(0)  # in a fixed order, beliefs can go round in waves
         self.messages = _on_host(self.P).clip(FAINT)[self.ends.neighbour]
+
+    def batches(self) -> list[list[Array]]:
+        """All nodes in random order, in batches whose parts may be updated at the same time."""
+        work = len(self.messages) * (MESSAGE_COST + self.messages.shape[1])
+        if work < SHARED:
+            return [[self.order.permutation(self.graph.n)]]
+        if not self.apart:
+            self.apart += unconnected_sets(self.ends)
+        sets = (self.apart[a] for a in self.order.permutation(len(self.apart)))
+        share = work / self.graph.n / LEAST_PART
+        return [
+            np.array_split(nodes, 2 ** int(np.log2(np.clip(len(nodes) * share, 1, BATCHES))))
+            for nodes in sets
+        ]
 
     def evaluate(self) -> None:
         self.update(self.P, renew=False)
@@ -274,19 +342,35 @@ class Messages(Beliefs):
     def update(self, log_prior: Tensor, renew: bool = True) -> None:
         P, k = _on_host(self.P).copy(), self.P.shape[1]
         factors, log_peaks = self.factors()
-        log_likelihoods = np.empty(P.shape, np.float32)
+        log_likelihoods, done = np.empty(P.shape, np.float32), np.zeros(len(P), bool)
         pairs = np.zeros((len(factors.psi), 1 if len(factors.partner) else k, k))
-        most_edges = np.diff(self.ends.starts).max()
-        room = np.empty(k), np.empty(k), np.ones(k), np.empty((most_edges, k), np.float32)
-        graph = self.ends, factors, self.messages
         c = np.zeros((self.W.groups.max() + 1, self.graph.ends, k))
         block_masses(self.W, P, c)
-        absent = self.W, c, self.absent_costs()
-        sums = log_likelihoods, pairs, np.zeros(len(P), bool)
-        state: Any = *graph, P, *absent, _on_host(log_prior), renew, *sums, room
+        graph, g, priors = (
+            (self.ends, factors, self.messages),
+            self.absent_costs(),
+            _on_host(log_prior),
+        )
+
+        def of_part(nodes: Array) -> tuple[float, Array, Array]:
+            """Σ log Z_ij, the part's change in c, and the edges that it has counted."""
+            own_c, own_pairs = c.copy(), np.zeros_like(pairs)
+            room = (
+                np.empty(k),
+                np.empty(k),
+                np.ones(k),
+                np.empty((self.most_edges, k), np.float32),
+            )
+            sums = log_likelihoods, own_pairs, done
+            log_Z = propagate(nodes, *graph, P, self.W, own_c, g, priors, renew, *sums, room)
+            return log_Z, own_c - c, own_pairs
+
         self.log_Z = -float(self.edges @ log_peaks)  # which both ends leave out
-        for nodes in in_parts(self.order.permutation(len(P)), self.messages.size):
-            self.log_Z += propagate(nodes, *state)
+        for parts in self.batches():
+            for log_Z, change, counted in list(in_threads(of_part, parts)):
+                self.log_Z += log_Z
+                c += change
+                pairs += counted
         self.log_likelihoods = self.graph.tensor(log_likelihoods)
         if renew:
             self.P = self.graph.tensor(P).masked_fill_(log_prior < -1e3, 0)

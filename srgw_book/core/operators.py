@@ -188,7 +188,8 @@ class Pairs:
         if self.masses is None:
             return (np.ones(self.graph.n),) * 2
         by_end = np.ascontiguousarray(self.masses.cpu().numpy().T, float)
-        return by_end[0], by_end[-1]
+        sending, *receiving = by_end
+        return sending, receiving[0] if receiving else sending
 
     @cached_property
     def holes(self) -> sp.coo_array | None:
@@ -225,13 +226,15 @@ class Pairs:
         if len(weights) > 1:
             sending = sending * np.repeat(weights, self.graph.sizes)
         cell = z if groups == 1 else k * self.group.cpu().numpy() + z
-        senders = np.bincount(cell, sending, groups * k).reshape(groups, k)
-        receivers = np.bincount(cell, receiving, groups * k).reshape(groups, k)
+        senders = receivers = np.bincount(cell, sending, groups * k).reshape(groups, k)
+        if receiving is not sending:
+            receivers = np.bincount(cell, receiving, groups * k).reshape(groups, k)
         if self.partners is not None:
             receivers = self.partners @ receivers
-        N: Array = np.einsum("g...,g...->...", senders[:, a], receivers[:, b])
+        N: Array = np.einsum("g...,g...->...", senders.take(a, 1), receivers.take(b, 1))
         if self.hollow:
-            N -= (a == b) * np.bincount(z, sending * receiving, k)[a]
+            own = np.broadcast_to(a == b, N.shape)
+            N[own] -= np.bincount(z, sending * receiving, k)[np.broadcast_to(a, N.shape)[own]]
         if self.holes is not None:
             i, j = self.holes.coords
             masses = self.holes.data * np.repeat(weights, self.graph.sizes)[i]

@@ -6,6 +6,7 @@
 __all__ = ['ConvergenceWarning']
 
 # %% ../../nbs/method/solver.ipynb #d3a976ee
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator
@@ -305,3 +306,7 @@ def fitting(label: str, show: bool | None) -> Iterator[Callable[[str], object]]:
 
         stack.enter_context(bar)
         yield report
+
+# %% ../../nbs/method/solver.ipynb #1c47e10f
+if sys.platform != "win32":
+    os.register_at_fork(after_in_child=lambda: torch.set_num_threads(1))

@@ -35,7 +35,7 @@ def tables_from(problem: Problem, labels: Tensor, EP: Tensor, k: int) -> Tables:
 
 def _sparse_sums(problem: Problem, z: Array, k: int) -> list[sp.csr_array]:
     """S for each layer of a sparse graph, as a sparse k × k matrix."""
-    from srgw_book.core.compiled import block_graph
+    from srgw_book.core.contraction import block_graph
 
     return [block_graph(E.on_host(), z, k) for E in problem.graph.views[: problem.graph.d]]
 
@@ -136,8 +136,11 @@ def _with_many_blocks(problem: Problem, plain: Problem, z: Array) -> Summary:
         a, b, S = np.repeat(np.arange(k), np.diff(E.indptr)), E.indices, E.data
         B = S / plain.pairs.between(z, k, a, b, weights)
         explained.append(S @ B)
-        values = (graph.scale * np.append(B, np.full(len(unseen[0]), mean))).clip(*graph.extent)
-        layers.append((values, np.append(a, unseen[0]), np.append(b, unseen[1])))
+        parts: Any = (graph.scale * B).clip(*graph.extent), E.indices, E.indptr
+        layers.append(sp.csr_array(parts, (k, k)))
+        if len(unseen[0]):
+            filling = np.full(len(unseen[0]), np.clip(graph.scale * mean, *graph.extent))
+            layers[-1] = layers[-1] + sp.csr_array((filling, unseen), (k, k))
         if isinstance(problem.loss, Squared):
             least -= S @ B
         elif not isinstance(problem.loss, Assortative):
@@ -145,13 +148,11 @@ def _with_many_blocks(problem: Problem, plain: Problem, z: Array) -> Summary:
     if isinstance(problem.loss, Assortative):
         cells = _pooled(problem, z, sums)
         least = _misfit(problem, *cells, problem.loss.rates(*cells))
-    values, *where = (
-        layers[0] if graph.d == 1 else map(np.concatenate, zip(*layers, strict=True))
-    )
-    if graph.layered:
-        where.append(np.repeat(np.arange(graph.d), [len(layer[0]) for layer in layers]))
-    entries: Any = values, tuple(where)
-    means = sp.coo_array(entries, shape=(k, k, graph.d)[: len(where)])
+    means: Any = layers[0]
+    if graph.layered:  # side by side, and then with the layers last
+        wide = sp.hstack(layers, "coo")
+        entries: Any = wide.data, (wide.row, wide.col % k, wide.col // k)
+        means = sp.coo_array(entries, shape=(k, k, graph.d))
     return Summary(means, _noise(plain, np.array(explained)), _whole(problem, least), None)
 
 

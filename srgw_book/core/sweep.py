@@ -6,24 +6,37 @@
 __all__ = []
 
 # %% ../../nbs/method/sweep.ipynb #040490ba
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 import scipy.sparse as sp
 import torch
 from torch import Tensor
 
-from .compiled import Adjacency, adjacency, block_graph, compiled, in_parts
+from srgw_book.core.compiled import (
+    SHARED,
+    Adjacency,
+    adjacency,
+    compiled,
+    in_batches,
+    in_threads,
+    thread_count,
+    vectorised,
+)
+from .contraction import block_graph
 from .problem import Problem, Tables
 from ..graphs.aliases import Array
 
 # %% ../../nbs/method/sweep.ipynb #92044014
-@compiled
+@vectorised
 def add(J: Array, weight: float, row: Array) -> None:
     """J += weight * row, without a temporary array."""
     for a in range(len(J)):
         J[a] += weight * row[a]
 
 
-@compiled
+@vectorised
 def subtract_rows(J: Array, A: Adjacency, i: int, z: Array, prices: Array) -> None:
     """J -= Σⱼ A[i, j] prices[z[j]] for each term. A is (terms · n) × n."""
     for term in range(len(prices)):
@@ -32,7 +45,7 @@ def subtract_rows(J: Array, A: Adjacency, i: int, z: Array, prices: Array) -> No
             add(J, -A.weights[e], prices[term, z[A.neighbours[e]]])
 
 
-@compiled
+@vectorised
 def add_mass(cg: Array, sign: int, theta: Array, g: Array, block: int) -> None:
     """Correct c g (ends × k) for a node of masses θ that joins or leaves a block."""
     for end in range(len(g)):
@@ -52,7 +65,7 @@ def record_move(E: Adjacency, i: int, new: int, z: Array, DEP: Array, awake: Arr
     z[i] = new
 
 # %% ../../nbs/method/sweep.ipynb #f420f0c7
-@compiled
+@vectorised
 def cheapest(J: Array, old: int) -> int:
     """The block of least cost; `old` in a tie."""
     best = old
@@ -62,46 +75,76 @@ def cheapest(J: Array, old: int) -> int:
     return best
 
 # %% ../../nbs/method/sweep.ipynb #d4174f3a
-@compiled
-def sweep(
-    nodes: Array,
-    z: Array,
-    E: Adjacency,
-    U: Adjacency,
-    theta: Array,
-    cg: Array,
-    g: Array,
-    h: Array,
-    F: Array,
-    mode: Array,
-    awake: Array,
-    DEP: Array,
-    J: Array,
-) -> float:
-    """Give each of the awake `nodes` its cheapest block. Returns the change in the loss.
+class Objective(NamedTuple):
+    E: Adjacency
+    U: Adjacency  # θᵢθⱼ on the unobserved pairs
+    theta: Array  # n × ends
+    cg: Array  # ends × k
+    g: Array  # ends × k × k
+    h: Array  # terms × k × k
+    F: Array  # modes × k
+    mode: Array  # n
 
-    θ is n × ends, and U holds θᵢθⱼ. g and h are terms × k × k, and F is modes × k.
-    """
-    change = 0.0
+
+@vectorised
+def set_costs(J: Array, i: int, z: Array, objective: Objective) -> None:
+    """Set J (k) to what node i would pay in each block."""
+    E, U, theta, cg, g, h, F, mode = objective
+    J.fill(0)
+    for end in range(len(g)):
+        add(J, theta[i, end], cg[end])
+        add(J, -theta[i, 0] * theta[i, -1], g[end, z[i]])  # c has counted the node itself
+    subtract_rows(J, U, i, z, g)
+    subtract_rows(J, E, i, z, h)
+    add(J, 1, F[mode[i]])
+
+
+@compiled
+def sweep(nodes: Array, z: Array, objective: Objective, awake: Array, DEP: Array) -> float:
+    """Give each of the awake `nodes` its cheapest block. Returns the change in the loss."""
+    J, change = np.empty(DEP.shape[1], np.float32), 0.0
     for i in nodes:
         if not awake[i]:
             continue
         awake[i], old = False, z[i]
-        add_mass(cg, -1, theta[i], g, old)
-
-        J.fill(0)
-        for end in range(len(g)):
-            add(J, theta[i, end], cg[end])
-        subtract_rows(J, U, i, z, g)
-        subtract_rows(J, E, i, z, h)
-        add(J, 1, F[mode[i]])
-
+        set_costs(J, i, z, objective)
         new = cheapest(J, old)
-        add_mass(cg, +1, theta[i], g, new)
         if new != old:
             change += 2 * (J[new] - J[old])
-            record_move(E, i, new, z, DEP, awake)
+            add_mass(objective.cg, -1, objective.theta[i], objective.g, old)
+            add_mass(objective.cg, +1, objective.theta[i], objective.g, new)
+            record_move(objective.E, i, new, z, DEP, awake)
     return change
+
+# %% ../../nbs/method/sweep.ipynb #8a39b973
+PRICES_AT_ONCE = 16  # the processor adds about so many in the time that it fetches one label
+
+
+@compiled
+def would_move(z: Array, objective: Objective, nodes: Array) -> Array:
+    """Those of the `nodes` that have a cheaper block than their own."""
+    J, moves = np.empty(objective.g.shape[1], np.float32), np.empty(len(nodes), np.bool_)
+    for m, i in enumerate(nodes):
+        set_costs(J, i, z, objective)
+        moves[m] = cheapest(J, z[i]) != z[i]
+    return nodes[moves]
+
+
+def sweep_in_batches(
+    nodes: Array, z: Array, objective: Objective, awake: Array, DEP: Array
+) -> float:
+    """Like `sweep`, on several threads."""
+    changes = []
+
+    def sweep_batch(batch: Array) -> int:
+        pieces = np.array_split(batch, thread_count())
+        movers = np.concatenate(list(in_threads(partial(would_move, z, objective), pieces)))
+        awake[movers] = True
+        changes.append(sweep(movers, z, objective, awake, DEP))
+        return len(movers)
+
+    in_batches(sweep_batch, nodes, awake[:, None])
+    return sum(changes)
 
 # %% ../../nbs/method/sweep.ipynb #bd2308ef
 def _one_below_another(terms: list[sp.csr_array]) -> Adjacency:
@@ -143,12 +186,13 @@ class Labels:
             g_ *= (sizes.T @ sizes == 0).numpy()
         c = [np.bincount(self.z, masses, k) for masses in self.theta.T[::-1]]
         cg = np.einsum("eb,eba->ea", c, g_)
-        DEP, J = np.zeros(h_.shape), np.empty(k, np.float32)
-        objective = self.E, self.U, self.theta, cg, g_, h_, F_, graph.modes.cpu().numpy()
-        change = sum(
-            sweep(nodes, self.z, *objective, self.awake, DEP, J)
-            for nodes in in_parts(np.arange(graph.n), len(self.E.weights) * (1 + k // 100))
+        DEP = np.zeros(h_.shape)
+        objective = Objective(
+            self.E, self.U, self.theta, cg, g_, h_, F_, graph.modes.cpu().numpy()
         )
+        shared = len(self.E.weights) * (1 + k // PRICES_AT_ONCE) >= SHARED
+        state = np.arange(graph.n), self.z, objective, self.awake, DEP
+        change = sweep_in_batches(*state) if shared else sweep(*state)
         sent, received = torch.from_numpy(DEP[: graph.d]), torch.from_numpy(DEP[-graph.d :])
         self.tables = self.problem.tables_of(self.z.astype(int), S + sent + received.mT)
         return change

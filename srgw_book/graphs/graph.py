@@ -356,12 +356,16 @@ class Graph:
     @cached_property
     def owner(self) -> Tensor:
         """The graph that each node belongs to."""
+        if len(self.sizes) == 1:  # NumPy's zeros take no memory until they are written
+            return self.tensor(np.zeros(self.n, np.int64), torch.int64)
         return self.tensor(np.repeat(np.arange(len(self.sizes)), self.sizes), torch.int64)
 
     @cached_property
     def modes(self) -> Tensor:
         """Each node's mode: 1 for the columns of a two-mode graph, and otherwise 0."""
-        return (torch.arange(self.n, device=self.device) >= (self.n_rows or self.n)).long()
+        modes = np.zeros(self.n, np.int64)
+        modes[self.n_rows or self.n :] = 1
+        return self.tensor(modes, torch.int64)
 
     def tensor(self, values: object, dtype: torch.dtype | None = None) -> Tensor:
         """`values` on the graph's device."""

@@ -10,7 +10,6 @@ import math
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -184,7 +183,6 @@ class _Stored(NamedTuple):
     energies: Tensor
 
 
-@lru_cache(maxsize=1)
 def _signed_fractions(count: int) -> Array:
     """Fixed random numbers, between 1/2 and 1 in size."""
     x = np.random.default_rng(0).uniform(-0.5, 0.5, count)
@@ -195,7 +193,7 @@ def _is_symmetric(layer: _Stored, binary: bool, resolution: float) -> bool:
     E, n = layer.values, len(layer.loops)
     longest = n if isinstance(E, Tensor) else max(1, int(np.diff(E.indptr).max()))
     top = np.clip(2**24 // longest, 2, 2**11)  # sums are exact up to 2²⁴, and TF32 up to 2¹¹
-    x = np.rint(top * _signed_fractions(max(n, 4096))[:n])
+    x = np.rint(top * _signed_fractions(n))
     if isinstance(E, Tensor):
         probe = torch.as_tensor(x, dtype=E.dtype, device=E.device)
         difference = (E.mv(probe) - E.T.mv(probe)).cpu().numpy()
@@ -299,6 +297,8 @@ def _views(layers: list[_Stored], directed: bool, binary: bool, like: Tensor) ->
         name: torch.stack([getattr(layer, name) for layer in layers], 1)
         for name in ("loops", "degrees", "energies")
     }
+    if binary:
+        summaries["energies"] = summaries["degrees"]
     return {"views": views, **summaries}
 
 

@@ -7,12 +7,9 @@ __all__ = []
 
 # %% ../../nbs/inside/search/components.ipynb #190ad5ff
 import math
-from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
 import torch
-from scipy.sparse.csgraph import breadth_first_order, connected_components
 from scipy.special import gammaln
 
 from ..core.problem import Problem
@@ -39,17 +36,10 @@ def components(graph: Graph) -> Array:
     """The component of each node, in a graph with no negative edge."""
     if not graph.sparse and _quickly_crossed(graph):
         return np.zeros(graph.n, np.int32)
-    first, *others = (view.on_host() for view in graph.views)
-    A = sum(others, first)
-    pattern: Any = np.broadcast_to(1.0, A.nnz), A.indices, A.indptr
-    A = sp.csr_array(pattern, A.shape)  # or SciPy would copy the weights
-    # Walking through the largest component is several times quicker than labelling it.
-    component, hub = np.ones(graph.n, np.int32), int(np.diff(A.indptr).argmax())
-    component[breadth_first_order(A, hub, return_predecessors=False)] = 0
-    if len(rest := np.flatnonzero(component)):
-        rows = sp.csr_array(sum((E[rest] for E in others), first[rest]))
-        component[rest] += connected_components(rows[:, rest], directed=False)[1]
-    return component
+    from srgw_book.core.contraction import component_roots  # which loads Numba
+
+    roots = component_roots([view.on_host() for view in graph.views])
+    return np.asarray((roots == np.arange(graph.n)).cumsum(dtype=np.int32)[roots] - 1)
 
 
 def joins_components(graph: Graph, labels: Array) -> bool:

@@ -7,7 +7,7 @@ __all__ = []
 
 # %% ../../nbs/inside/search/levels.ipynb #7807767f
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,33 +18,59 @@ from srgw_book.core.compiled import (
     Adjacency,
     adjacency,
     compiled,
-    contracted,
     in_parts,
+    in_threads,
     prefetch,
+    stacked_rows,
+    vectorised,
 )
+from ..core.contraction import contracted
 from ..core.problem import Problem
 from ..graphs.aliases import Array
 
 # %% ../../nbs/inside/search/levels.ipynb #30a60df3
 @compiled
-def _copy_inner(
-    starts: Array,
-    neighbours: Array,
-    weights: Array,
-    z: Array,
-    nodes: Array,
-    new_starts: Array,
-    new_neighbours: Array,
-    new_weights: Array,
-) -> None:
-    last = np.uint64(len(neighbours) - 1)
+def _inner_rows(A: Adjacency, z: Array, nodes: Array) -> tuple[Array, Array, Array]:
+    """Lengths, columns and weights of the rows `nodes`, without entries between blocks of z."""
+    (starts, neighbours, weights), room = A, np.int64(0)
     for i in nodes:
-        filled = new_starts[i]
+        room += np.int64(starts[i + 1] - starts[i])
+    columns, kept = np.empty(room, np.uint32), np.empty(room, np.float32)
+    lengths, filled = np.empty(len(nodes), np.uint64), np.uint64(0)
+    last = np.uint64(max(len(neighbours), 1) - 1)
+    for m, i in enumerate(nodes):
+        begin = filled
         for e in range(starts[i], starts[i + 1]):
-            new_neighbours[filled], new_weights[filled] = neighbours[e], weights[e]
+            columns[filled], kept[filled] = neighbours[e], weights[e]
             prefetch(z, neighbours[min(e + AHEAD, last)])
             filled += np.uint64(z[neighbours[e]] == z[i])
-        new_starts[i + 1] = filled
+        lengths[m] = filled - begin
+    return lengths, columns[:filled], kept[:filled]
+
+
+@compiled
+def _move_diagonal(A: Adjacency, others: Array, loops: Array, rows: Array) -> None:
+    """Add the diagonal entries of some rows to `loops`, and copy their others."""
+    for a in rows:
+        for e in range(A.starts[a], A.starts[a + 1]):
+            others[e] = A.weights[e]
+            if A.neighbours[e] == a:
+                loops[a] += A.weights[e]
+                others[e] = 0
+
+
+@vectorised
+def add_by_block(z: Array, values: Array, sums: Array) -> None:
+    """sums[:, z[i]] += values[:, i]: several `bincount`s, which would each convert z."""
+    for row in range(len(values)):
+        for i in range(len(z)):
+            sums[row, z[i]] += values[row, i]
+
+
+@compiled
+def _rename(names: Array, old: Array, new: Array) -> None:
+    for e in range(len(old)):
+        new[e] = names[old[e]]
 
 # %% ../../nbs/inside/search/levels.ipynb #e7de7073
 @dataclass(frozen=True)
@@ -67,15 +93,31 @@ class Level:
         """d × n: the sum of the edges inside each node, over ordered pairs."""
         return self.loops[:-1]
 
-    @cached_property
+    @property
     def N(self) -> Array:
         """The mass of the observed pairs inside each node."""
-        return np.asarray(np.maximum(self.masses[0] * self.masses[1] - self.loops[-1], 0))
+        N: Array = self.masses[0] * self.masses[1]
+        N -= self.loops[-1]
+        return N.clip(0, out=N)
 
-    @cached_property
+    @property
     def lengths(self) -> Array:
         """The number of entries in each row."""
         return np.diff(self.starts.view(np.int64))
+
+    @cached_property
+    def longest(self) -> int:
+        return int(self.lengths.max())
+
+    def lengths_of(self, nodes: Array) -> Array:
+        return np.asarray((self.starts[1:][nodes] - self.starts[nodes]).view(np.int64))
+
+    @cached_property
+    def unweighted(self) -> bool:
+        """Whether there is one term, whose entries are all alike."""
+        first = self.weights[0, :1]
+        parts = in_parts(self.weights[0], self.weights.size)
+        return len(self.weights) == 1 and all(in_threads(lambda w: (w == first).all(), parts))
 
     @property
     def rows(self) -> Array:
@@ -88,22 +130,55 @@ class Level:
         terms = (sp.csr_array((w, *pattern), (self.n, self.n)) for w in self.weights)
         return np.array([term[a, b] if len(a) else [] for term in terms])
 
+    @property
+    def terms(self) -> list[Adjacency]:
+        return [Adjacency(self.starts, self.neighbours, weights) for weights in self.weights]
+
+    def totals(self, z: Array, k: int) -> list[Array]:
+        """The loops, masses and sizes, summed over each of the k blocks of z."""
+        by_node = self.loops, self.masses, self.sizes[None]
+        sums = [np.zeros((len(values), k)) for values in by_node]
+        for values, each in zip(by_node, sums, strict=True):
+            add_by_block(z, values, each)
+        return [*sums[:2], sums[2][0]]
+
     def merged(self, z: Array) -> "Level":
         """The graph of the blocks of z, which uses every label from 0 up."""
         k = int(z.max()) + 1
-        terms = [
-            contracted(Adjacency(self.starts, self.neighbours, w), z, k) for w in self.weights
-        ]
-        sums = [np.bincount(z, row, k) for row in (*self.loops, *self.masses, self.sizes)]
-        weights = np.array([term.weights for term in terms], np.float32)
-        blocks = Level(
-            *terms[0][:2], weights, np.array(sums[:-3]), np.array(sums[-3:-1]), sums[-1]
-        )
-        diagonal = np.flatnonzero(blocks.rows == blocks.neighbours)
-        for loops, term in zip(blocks.loops, terms, strict=False):
-            loops[blocks.neighbours[diagonal]] += term.weights[diagonal]
-        weights[:, diagonal] = 0
-        return blocks
+        terms = [contracted(term, z, k) for term in self.terms]
+        (starts, neighbours, _), (loops, *others) = terms[0], self.totals(z, k)
+        weights = np.empty((len(terms), len(neighbours)), np.float32)
+        parts = in_parts(np.arange(k), len(neighbours))
+        for term, between, inside in zip(terms, weights, loops, strict=False):
+            list(in_threads(partial(_move_diagonal, term, between, inside), parts))
+        return Level(starts, neighbours, weights, loops, *others)
+
+    def diagonal_after(self, blocks: "Level", before: Array, after: Array) -> "Level":
+        """`merged(after)` without entries, from the `blocks` of labels that differ little."""
+        movers = np.flatnonzero(before != after)
+        rows, entries = self.entries_of(movers)
+        i, j = movers[rows], self.neighbours[entries]
+        orders = 2.0 - (before[j] != after[j])  # an edge between two movers is listed twice
+        loops, masses, sizes = blocks.loops.copy(), blocks.masses.copy(), blocks.sizes.copy()
+        for z, sign in (before, -1), (after, +1):
+            inside = sign * orders * (z[i] == z[j]) * self.weights.take(entries, 1)
+            add_by_block(z[i], inside, loops)
+            add_by_block(z[movers], sign * self.loops.take(movers, 1), loops)
+            add_by_block(z[movers], sign * self.masses.take(movers, 1), masses)
+            add_by_block(z[movers], sign * self.sizes[None, movers], sizes[None])
+        return self.without_entries(loops, masses, sizes)
+
+    def without_entries(self, loops: Array, masses: Array, sizes: Array) -> "Level":
+        """A graph of these nodes, with no edges between them."""
+        starts = np.zeros(len(sizes) + 1, np.uint64)
+        return Level(starts, self.neighbours[:0], self.weights[:, :0], loops, masses, sizes)
+
+    def entries_of(self, nodes: Array) -> tuple[Array, Array]:
+        """For each entry in the rows `nodes`: its row's place in `nodes`, and its own place."""
+        lengths = self.lengths_of(nodes)
+        rows = np.arange(len(nodes)).repeat(lengths)
+        first = self.starts[nodes].view(np.int64) - (lengths.cumsum() - lengths)
+        return rows, first[rows] + np.arange(len(rows))
 
     def mixed(self, factors: Array) -> tuple[Array, Array]:
         """The entries and S, as sums of the terms times these factors; one term stays."""
@@ -112,25 +187,31 @@ class Level:
         weights = factors[: len(self.weights)].astype(np.float32) @ self.weights
         return weights, factors[: len(self.S)] @ self.S
 
-    def edges_into(self, nodes: Array, z: Array, factors: Array) -> Array:
+    def edges_into(self, nodes: Array, z: Array, k: int, factors: Array) -> Array:
         """nodes × k: the weight of their edges into each block of z, mixed as by `mixed`."""
-        lengths, k = self.lengths[nodes], int(z.max()) + 1
-        rows = np.arange(len(nodes)).repeat(lengths)
-        first = self.starts[nodes].view(np.int64) - (lengths.cumsum() - lengths)
-        entries = first[rows] + np.arange(len(rows))
+        rows, entries = self.entries_of(nodes)
         weights = factors[: len(self.weights)] @ self.weights[:, entries]
         sums = np.bincount(k * rows + z[self.neighbours[entries]], weights, k * len(nodes))
         return sums.reshape(-1, k)
 
     def between(self, nodes: Array) -> "Level":
         """The part of the graph between the sorted `nodes`."""
-        group = np.arange(1, self.n + 1, dtype=np.uint32)
-        group[nodes] = 0
-        kept = self.within(group) if self.lengths[group > 0].any() else self
-        rank = np.cumsum(group == 0, dtype=np.uint32) - np.uint32(1)
-        starts = np.append(kept.starts[nodes], kept.starts[-1])
-        by_node = (x.take(nodes, -1) for x in (self.loops, self.masses, self.sizes))
-        return Level(starts, rank[kept.neighbours], kept.weights, *by_node)
+        outside = np.ones(self.n, np.uint32)
+        outside[nodes] = 0
+        if self.lengths_of(nodes).sum() < len(self.neighbours):
+            starts, old, weights = self.inner_rows(outside, nodes.astype(np.uint32))
+            new = old
+        else:  # only isolated nodes go, so the weights need no copy
+            starts, old = np.append(self.starts[nodes], self.starts[-1]), self.neighbours
+            new, weights = np.empty_like(old), self.weights
+        rank = np.cumsum(1 - outside, dtype=np.uint32) - np.uint32(1)
+        list(
+            in_threads(partial(_rename, rank), in_parts(old, len(old)), in_parts(new, len(old)))
+        )
+        loops = np.zeros((len(self.loops), len(nodes)))
+        for row in np.flatnonzero(self.loops.any(1)):  # zeros take no memory until written
+            loops[row] = self.loops[row, nodes]
+        return Level(starts, new, weights, loops, self.masses.take(nodes, 1), self.sizes[nodes])
 
     @cached_property
     def whole(self) -> "Level":
@@ -139,26 +220,26 @@ class Level:
             x.sum(-1, keepdims=True) for x in (self.loops, self.masses, self.sizes)
         )
         loops[: len(self.weights), 0] += self.weights.sum(1, dtype=np.float64)
-        return Level(
-            np.zeros(2, np.uint64),
-            self.neighbours[:0],
-            self.weights[:, :0],
-            loops,
-            masses,
-            sizes,
-        )
+        return self.without_entries(loops, masses, sizes)
+
+    def inner_rows(self, z: Array, nodes: Array) -> tuple[Array, Array, Array]:
+        """Starts, neighbours and weights of the rows `nodes`, inside the blocks of z."""
+        parts = in_parts(nodes, len(self.neighbours) * len(nodes) // self.n)
+        room, dtype = len(self.neighbours), None if self.unweighted else np.float32
+        terms = [
+            stacked_rows(in_threads(partial(_inner_rows, term, z), parts), room, dtype)
+            for term in self.terms
+        ]
+        starts, neighbours, first = terms[0]
+        if self.unweighted:  # any weights will do, and need no copy
+            return starts, neighbours, self.weights[:, : len(neighbours)]
+        weights = first[None] if len(terms) == 1 else np.array([term.weights for term in terms])
+        return starts, neighbours, weights
 
     def within(self, z: Array) -> "Level":
         """The graph without its edges between the blocks of z."""
-        starts, neighbours = np.zeros_like(self.starts), np.empty_like(self.neighbours)
-        weights = np.empty(self.weights.shape, np.float32)
-        for old, new in zip(self.weights, weights, strict=True):
-            for part in in_parts(np.arange(self.n, dtype=np.uint32), len(old)):
-                _copy_inner(self.starts, self.neighbours, old, z, part, starts, neighbours, new)
-        kept = int(starts[-1])
-        return replace(
-            self, starts=starts, neighbours=neighbours[:kept], weights=weights[:, :kept]
-        )
+        rows = self.inner_rows(z, np.arange(self.n, dtype=np.uint32))
+        return Level(*rows, self.loops, self.masses, self.sizes)
 
 # %% ../../nbs/inside/search/levels.ipynb #03b7636f
 def level_of(terms: list[sp.csr_array], d: int, masses: Array) -> Level:
@@ -180,7 +261,7 @@ def first_level(problem: Problem) -> Level:
     """The graph of a problem with masses."""
     graph, U = problem.graph, problem.graph.unobserved
     assert problem.masses is not None
-    masses = np.asarray(problem.masses.cpu().numpy(), np.float64).T[[0, -1]]
+    masses = np.asarray(problem.masses.cpu().numpy(), np.float64).T.take([0, -1], 0)
     terms = [view.on_host() for view in graph.views]
     if graph.directed:
         terms = [

@@ -112,7 +112,11 @@ def degree_evidence(problem: Problem, dispersion: float = 1) -> float:
     expected = pairs.cpu().double().numpy()
     expected *= degrees.sum() / max(expected.sum(), 1)
     # Nodes alike in both numbers have the same term, and a large graph has few kinds.
-    kinds, counts = np.unique(degrees + 1j * expected, return_counts=True)
+    if np.ptp(expected) == 0:  # real numbers are sorted ten times as fast
+        kinds, counts = np.unique(degrees, return_counts=True)
+        kinds = kinds + 1j * expected.flat[0]
+    else:
+        kinds, counts = np.unique(degrees + 1j * expected, return_counts=True)
     d, x, alpha = kinds.real, kinds.imag, SHAPES[:, None]
     ratios = gammaln(alpha + d) - gammaln(alpha) + alpha * np.log(alpha)
     ratios += x - (alpha + d) * np.log(alpha + x)

@@ -10,80 +10,198 @@ import math
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.random import Generator
-from scipy.special import entr, exprel, softmax
+from scipy.special import exprel, log_softmax
 
-from ..core.compiled import AHEAD, NEAR, compiled, in_parts, prefetch
+from srgw_book.core.compiled import (
+    SHARED,
+    Adjacency,
+    aligned_zeros,
+    compiled,
+    in_batches,
+    in_parts,
+    in_threads,
+    look_ahead,
+    prefetch,
+    thread_count,
+    vectorised,
+)
 from ..core.losses import Assortative
 from ..core.problem import Problem
 from ..core.solver import Schedule
 from ..graphs.aliases import Array
 from .components import Components
-from .levels import Level, first_level, level_of
+from .levels import Level, add_by_block, first_level, level_of
 from .planted import PlantedPartition, Rates, cheapest_mergers
 
 # %% ../../nbs/beyond/communities.ipynb #edd37434
-SENDS, RECEIVES, SIZE = 0, 1, 2  # the first columns of both tables: two masses and a size
-S_INSIDE, N_INSIDE = 3, 4  # the other columns of `nodes`
-U, V, M = 3, 4, 5  # those of `blocks`: two prices, and the edges from the node in hand
+SENDS, RECEIVES, SIZE, V = range(4)  # the columns of `blocks`: two masses, a size and v
 
 
-@compiled
-def sweep(
-    starts: Array,
-    neighbours: Array,
-    weights: Array,
-    order: Array,
-    nodes: Array,
-    blocks: Array,
-    log_factorial: Array,
-    z: Array,
-    awake: Array,
-    met: Array,  # room to list the blocks of one node's neighbours
-) -> int:
-    """Give each awake node in `order` the best of its neighbours' blocks; count the moves."""
-    moved, last = 0, np.uint64(len(neighbours) - 1)
+class State(NamedTuple):
+    """Labels z on a graph A, and all that a move's gain depends on."""
+
+    A: Adjacency
+    masses: Array  # 2 × n: as a sender and as a receiver
+    sizes: Array
+    S: Array  # the edges inside each node
+    N: Array  # and the mass of the pairs there
+    log_factorial: Array
+    u: Array  # for each block, or one for all
+    blocks: Array  # k × 4
+    z: Array
+    moved_near: (
+        Array  # n × 2: has a neighbour moved to another block than the node's, or to it?
+    )
+
+
+@vectorised
+def node_of(state: State, i: int) -> tuple[float, ...]:
+    return state.masses[0, i], state.masses[1, i], state.sizes[i], state.S[i], state.N[i]
+
+
+@vectorised
+def gain(state: State, node: tuple[float, ...], b: int, M: float, home: bool) -> float:
+    """What a node earns in block b, its `home` or another, with edges of weight M into b."""
+    (sends, receives, size, S, N), block = node, state.blocks[b]
+    pairs, others = sends * block[RECEIVES] + receives * block[SENDS], block[SIZE]
+    if home:
+        pairs, others = pairs - 2 * sends * receives, others - size
+    before, after = np.uint64(int(others)), np.uint64(int(others + size))
+    of_label = state.log_factorial[after] - state.log_factorial[before]
+    u = state.u[b if len(state.u) > 1 else 0]
+    return float(u * (2 * M + S) - block[V] * (pairs + N) + of_label)
+
+
+@vectorised
+def best_block(state: State, i: int, M: Array, met: Array) -> tuple[int, float, float]:
+    """The best of node i's own block and its neighbours', and its edges into that and its own.
+
+    M has a zero for each block, and is left so. `met` is room to list the neighbours' blocks.
+    """
+    (starts, neighbours, weights), z = state.A, state.z
+    old, count = z[i], np.uint64(0)
+    for e in range(starts[i], starts[i + 1]):
+        b = met[count] = z[neighbours[e]]
+        M[b] += weights[e]
+        count += np.uint64(b != old)  # to price a block twice is quicker than to check
+        look_ahead(state.A, e, z, state.blocks, M)
+    node, M_old = node_of(state, i), M[old]
+    new, M_new, best = old, M_old, gain(state, node, old, M_old, True)
+    for b in met[:count]:
+        there = gain(state, node, b, M[b], False)
+        if there > best:
+            new, M_new, best = b, M[b], there
+    M[old] = 0
+    for b in met[:count]:
+        M[b] = 0
+    return new, M_new, M_old
+
+
+@vectorised
+def move(state: State, i: int, new: int) -> None:
+    """Put node i into another block."""
+    for column, value in enumerate((state.masses[0, i], state.masses[1, i], state.sizes[i])):
+        state.blocks[state.z[i], column] -= value
+        state.blocks[new, column] += value
+    state.z[i] = new
+
+
+@vectorised
+def wake_neighbours(state: State, i: int, new: int) -> None:
+    """Tell the neighbours of node i that it goes to the block `new`."""
+    for e in range(state.A.starts[i], state.A.starts[i + 1]):
+        j = state.A.neighbours[e]
+        state.moved_near[j, np.uint8(state.z[j] == new)] = True
+
+
+@vectorised
+def sweep(state: State, order: Array, M: Array, met: Array) -> int:
+    """Give each awake node in `order` its best block. Returns the number of moves."""
+    moved = 0
     for i in order:
-        if not awake[i]:
-            continue
-        awake[i] = False
-        old = met[0] = z[i]  # first, so that it wins a tie
-        count = np.uint64(1)
-        for e in range(starts[i], starts[i + 1]):
-            b = met[count] = z[neighbours[e]]
-            blocks[b, M] += weights[e]
-            count += np.uint64(b != old)  # to price a block twice is quicker than to check
-            if len(z) > NEAR:  # two hints, which only shorten the wait for memory
-                prefetch(z, neighbours[min(e + AHEAD, last)])
-                prefetch(blocks, z[neighbours[min(e + AHEAD // np.uint64(2), last)]])
-
-        for column in (SENDS, RECEIVES, SIZE):
-            blocks[old, column] -= nodes[i, column]
-        sends, receives, size = nodes[i, SENDS], nodes[i, RECEIVES], np.uint64(nodes[i, SIZE])
-        S, N, new, best = nodes[i, S_INSIDE], nodes[i, N_INSIDE], old, -np.inf
-        for m in range(count):
-            b = met[m]
-            pairs = sends * blocks[b, RECEIVES] + receives * blocks[b, SENDS]
-            gain = blocks[b, U] * (2 * blocks[b, M] + S) - blocks[b, V] * (pairs + N)
-            members = np.uint64(int(blocks[b, SIZE]))
-            gain += log_factorial[members + size] - log_factorial[members]
-            if gain > best:
-                new, best = b, gain
-        for m in range(count):
-            blocks[met[m], M] = 0
-        for column in (SENDS, RECEIVES, SIZE):
-            blocks[new, column] += nodes[i, column]
-
-        if new != old:
-            z[i] = new
-            moved += 1
-            for e in range(starts[i], starts[i + 1]):
-                awake[neighbours[e]] |= z[neighbours[e]] != new
+        if state.moved_near[i, 0]:
+            state.moved_near[i, 0] = False
+            new = best_block(state, i, M, met)[0]
+            if new != state.z[i]:
+                move(state, i, new)
+                wake_neighbours(state, i, new)
+                moved += 1
     return moved
+
+# %% ../../nbs/beyond/communities.ipynb #05bb541a
+@compiled
+def propose(state: State, nodes: Array, M: Array, met: Array) -> Array:
+    """A row for each node that would move: the node, and what `best_block` returns."""
+    moves, count = np.empty((len(nodes), 4)), 0
+    for i in nodes:
+        new, M_new, M_old = best_block(state, i, M, met)
+        if new != state.z[i]:
+            moves[count, 0], moves[count, 1] = i, new
+            moves[count, 2], moves[count, 3] = M_new, M_old
+            wake_neighbours(state, i, new)
+            count += 1
+    return moves[:count]
+
+
+@vectorised
+def edges_into(state: State, i: int, b: int) -> float:
+    """The weight of node i's edges into block b."""
+    (starts, neighbours, weights), M = state.A, 0.0
+    for e in range(starts[i], starts[i + 1]):
+        M += weights[e] * (state.z[neighbours[e]] == b)
+    return M
+
+
+@vectorised
+def prefetch_move(state: State, moves: Array, m: int) -> None:
+    """Start to load what the moves after the m-th will need."""
+    far, near = moves[min(m + 16, len(moves) - 1)], moves[min(m + 8, len(moves) - 1)]
+    i, j = np.uint32(far[0]), np.uint32(near[0])
+    for values in state.masses[0], state.masses[1], state.sizes, state.S, state.N:
+        prefetch(values, i)
+    prefetch(state.A.starts, i)
+    prefetch(state.z, i)
+    prefetch(state.moved_near, i)
+    prefetch(state.blocks, np.uint32(near[1]))
+    prefetch(state.blocks, state.z[j])
+    prefetch(state.A.neighbours, state.A.starts[j])
+    prefetch(state.A.weights, state.A.starts[j])
+
+
+@vectorised
+def accept(state: State, moves: Array) -> int:
+    """Make the proposed moves that still gain, and count them. The other nodes stay awake."""
+    moved, z = 0, state.z
+    for m in range(len(moves)):
+        prefetch_move(state, moves, m)
+        i, new, M_new, M_old = int(moves[m, 0]), int(moves[m, 1]), moves[m, 2], moves[m, 3]
+        if state.moved_near[i, 0] or state.moved_near[i, 1]:
+            M_new, M_old = edges_into(state, i, new), edges_into(state, i, z[i])
+        node = node_of(state, i)
+        if M_new and gain(state, node, new, M_new, False) > gain(
+            state, node, z[i], M_old, True
+        ):
+            move(state, i, new)
+            moved += 1
+        else:
+            state.moved_near[i, 0] = True
+    return moved
+
+
+def sweep_in_batches(state: State, order: Array, M: Array, met: Array) -> int:
+    """Like `sweep`. M and `met` have a row for each thread."""
+
+    def sweep_batch(batch: Array) -> int:
+        proposals = in_threads(partial(propose, state), np.array_split(batch, len(M)), M, met)
+        return accept(state, np.concatenate(list(proposals)))
+
+    return in_batches(sweep_batch, order, state.moved_near)
 
 # %% ../../nbs/beyond/communities.ipynb #35be6111
 RUNS = 2**11  # a larger graph is shuffled in runs of nodes, whose rows lie together in memory
@@ -94,9 +212,19 @@ def alone(n: int) -> Array:
     return np.arange(n, dtype=np.uint32)
 
 
+@compiled
 def compact(z: Array) -> Array:
     """The same blocks in the same order, named 0, 1, 2 and so on."""
-    return np.asarray((np.cumsum(np.bincount(z) > 0) - 1).astype(np.uint32).take(z))
+    names, renamed = np.zeros(z.max() + 1, np.uint32), np.empty(len(z), np.uint32)
+    for b in z:
+        names[b] = 1
+    count = 0
+    for b, used in enumerate(names):
+        names[b] = count
+        count += int(used)
+    for i, b in enumerate(z):
+        renamed[i] = names[b]
+    return renamed
 
 
 def common_blocks(x: Array, y: Array) -> Array:
@@ -114,6 +242,7 @@ def _shuffled(n: int, rng: Generator) -> Array:
 # %% ../../nbs/beyond/communities.ipynb #0c1c7cf2
 CALM = 0.005  # a sweep that moves no more than this share of the nodes is the last
 SWEEPS = 30  # by then the rates are due to be fitted again
+PADDING = 32  # numbers, which keep two threads' rows off one line of the cache
 
 
 class Prices(NamedTuple):
@@ -121,6 +250,21 @@ class Prices(NamedTuple):
     v: Array | float  # what a unit of pair mass costs there
     terms: Array  # how many edges a unit of each layer, or of unobserved mass, counts for
     log_factorial: Array  # what a block earns for its size
+
+
+def state_of(level: Level, z: Array, prices: Prices, awake: Array | bool) -> State:
+    """The labels z, laid out for `sweep`."""
+    (weights, S), blocks = level.mixed(prices.terms), aligned_zeros(int(z.max()) + 1, 4)
+    add_by_block(z, level.masses, blocks.T)
+    add_by_block(z, level.sizes[None], blocks.T[SIZE:])
+    blocks[:, V], u = prices.v, np.array(prices.u, float, ndmin=1)
+    moved_near = np.zeros((level.n, 2), bool)
+    moved_near[:, 0] = awake
+    A, nodes = (
+        Adjacency(level.starts, level.neighbours, weights),
+        (level.masses, level.sizes, S, level.N),
+    )
+    return State(A, *nodes, prices.log_factorial, u, blocks, z, moved_near)
 
 
 def settle(
@@ -132,26 +276,27 @@ def settle(
     calm: float = CALM,
 ) -> Array:
     """The labels that sweeps at fixed prices make of z, from the nodes `awake` on."""
-    n, k, z = level.n, int(z.max()) + 1, z.copy()
-    nodes, blocks = np.empty((n, 5)), np.zeros((k, 6))
-    for column, values in enumerate((*level.masses, level.sizes)):
-        nodes[:, column], blocks[:, column] = values, np.bincount(z, values, k)
-    weights, nodes[:, S_INSIDE] = level.mixed(prices.terms)
-    nodes[:, N_INSIDE], blocks[:, U], blocks[:, V] = level.N, prices.u, prices.v
-
-    graph = level.starts, level.neighbours, weights
-    state = nodes, blocks, prices.log_factorial, z, np.full(n, awake)
-    met = np.empty(level.lengths.max() + 2, np.uint32)
-    parts = in_parts(_shuffled(n, rng), len(weights))
+    z, order, shared = z.copy(), _shuffled(level.n, rng), len(level.neighbours) >= SHARED
+    met = np.empty((thread_count() if shared else 1, level.longest + PADDING), np.uint32)
+    state = state_of(level, z, prices, awake)
+    M = np.zeros((len(met), len(state.blocks) + PADDING), np.float32)
     for _ in range(SWEEPS):
-        if sum(sweep(*graph, part, *state, met) for part in parts) <= calm * n:
+        moved = (
+            sweep_in_batches(state, order, M, met)
+            if shared
+            else sweep(state, order, M[0], met[0])
+        )
+        if moved <= calm * level.n:
             break
+    del state, M  # which are larger than the labels
     return compact(z)
 
 # %% ../../nbs/beyond/communities.ipynb #78888134
 def modularity(resolution: Array | float, layers: Array, n: int) -> Prices:
     """The prices at which an edge earns 1, and the labels of n nodes are free."""
-    return Prices(1, resolution, np.append(layers, np.mean(resolution)), np.zeros(n + 1))
+    return Prices(
+        1, resolution, np.append(layers, np.mean(resolution, dtype=float)), np.zeros(n + 1)
+    )
 
 
 def fitted_prices(rates: Rates, log_factorial: Array) -> Prices:
@@ -263,10 +408,10 @@ class Louvain:
     ) -> Partition:
         """Step 1, inside each `fresh` block of p. `inner` has no edges between blocks."""
         leaders, awake = np.empty(p.k, np.uint32), fresh.take(p.z)
-        leaders[p.z] = nodes = alone(inner.n)
-        z = np.where(awake, nodes, leaders.take(p.z))
-        prices = modularity(resolution.take(p.z[: z.max() + 1]), layers, inner.n)
-        z = settle(inner, z, prices, self.rng, awake)
+        leaders[p.z] = z = alone(inner.n)
+        z = np.where(awake, z, leaders[p.z])
+        by_block = resolution.astype(np.float32)[p.z[: z.max() + 1]]
+        z = settle(inner, z, modularity(by_block, layers, inner.n), self.rng, awake)
         if z.max() + 1 == p.k:
             return p
         pieces = self.partition(z, inner.merged(z))
@@ -291,10 +436,10 @@ class Louvain:
             np.ones(1, bool),
         )
 
-    def move(self, p: Partition, calm: float = CALM) -> Partition:
+    def move(self, p: Partition) -> Partition:
         """Settle the single nodes, at the prices of p's rates."""
         self.report(f"moving nodes, k = {p.k}")
-        z = settle(self.level, p.z, self.prices(p), self.rng, calm=calm)
+        z = settle(self.level, p.z, self.prices(p), self.rng)
         return p if np.array_equal(z, p.z) else self.partition(z)
 
     def merge(self, p: Partition, apart: bool = False) -> Partition:
@@ -366,7 +511,11 @@ class Louvain:
         one_more = self.criterion.shares(p.k + 1) - self.criterion.shares(p.k)
         counts = np.bincount(parent)
         pays = (counts > 1) & (np.bincount(parent, parts) + (counts - 1) * one_more < whole)
-        return self.partition(compact(np.where(pays[p.z], p.k + q.z, p.z))) if pays.any() else p
+        return (
+            self.partition(compact(np.where(pays.take(p.z), p.k + q.z, p.z)))
+            if pays.any()
+            else p
+        )
 
     def refine(self, p: Partition) -> Partition:
         """Leiden's step: cut the blocks into small pieces, and let each piece move whole."""
@@ -381,19 +530,30 @@ class Louvain:
         """Move the nodes of the best labels until a full sweep finds no move that pays."""
         for _ in self.rounds():
             p = self.best
-            if p.k == 1 or (self.move(p, calm=0) is not self.best) or self.best is p:
+            z = p.z if p.k == 1 else settle(self.level, p.z, self.prices(p), self.rng, calm=0)
+            if z.max() + 1 < p.k:
+                self.partition(z)
+            elif not np.array_equal(z, p.z):
+                self.partition(z, self.level.diagonal_after(p.blocks, p.z, z))
+            if self.best is p:
                 break
 
     def entropy(self, p: Partition) -> float:
         """The entropy of a node's label given all the others, averaged over a sample."""
         level, blocks, (u, v, terms, _) = self.level, p.blocks, self.prices(p)
-        nodes = np.arange(0, level.n, 1 + level.n // SAMPLED_NODES)
-        home, (sends, receives) = p.z[nodes], level.masses[:, nodes, None]
-        pairs = sends * blocks.masses[1] + receives * blocks.masses[0]
-        pairs[np.arange(len(nodes)), home] -= 2 * (sends * receives)[:, 0]
-        M = level.edges_into(nodes, p.z, terms)
-        gains = (2 * u * M - v * pairs) / self.criterion.unit + np.log(blocks.sizes)
-        return float(entr(softmax(gains, 1)).sum() / len(nodes))
+        sample = np.arange(0, level.n, 1 + level.n // SAMPLED_NODES)
+
+        def total(nodes: Array) -> float:
+            home, (sends, receives) = p.z[nodes], level.masses[:, nodes, None]
+            pairs = sends * blocks.masses[1] + receives * blocks.masses[0]
+            pairs[np.arange(len(nodes)), home] -= 2 * (sends * receives)[:, 0]
+            M = level.edges_into(nodes, p.z, p.k, terms)
+            gains = (2 * u * M - v * pairs) / self.criterion.unit + np.log(blocks.sizes)
+            log_chances = log_softmax(gains, 1)
+            return float(-(np.exp(log_chances) * log_chances).sum())
+
+        # Each cell of these tables takes about as long as sixteen entries of a sweep.
+        return sum(in_threads(total, in_parts(sample, 16 * len(sample) * p.k))) / len(sample)
 
     def has_groups_inside(self, p: Partition) -> bool:
         """Whether the largest block, taken as a graph by itself, has communities."""
@@ -496,9 +656,9 @@ def find_communities(
     elif aside.any() and most > 2:
         most -= 1  # to leave a block for the tiny components
 
-    everyone = first_level(problem)
-    kept = np.flatnonzero(~aside)
-    level = everyone.between(kept) if aside.any() else everyone
+    level, kept = first_level(problem), ~aside
+    one_block = criterion_of(problem, level, dispersion)(level.whole)[0]
+    level = level.between(np.flatnonzero(kept)) if aside.any() else level
     criterion = criterion_of(problem, level, dispersion)
     search = Louvain(level, criterion, 1, most, rng, schedule.report, schedule.max_iter)
     if first is not None:
@@ -519,11 +679,7 @@ def find_communities(
     labels = np.full(n, np.bincount(z).argmax())
     labels[kept] = z
     labels, unattached = components.set_apart(labels, k_max) if k is None else (labels, False)
-    offset = 0.0
-    if aside.any():  # these nodes cost every labelling what they cost in one block
-        offset += (
-            criterion_of(problem, everyone, dispersion)(everyone.whole)[0] - search.one.length
-        )
+    offset = one_block - search.one.length  # the nodes set aside cost every labelling the same
     path = sorted(search.least_by_k.items())
     rows = [(count + (unattached and count > 1), nats + offset) for count, nats in path]
     history, entropy = np.add(search.history, offset), final.entropy(best)

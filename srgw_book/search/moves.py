@@ -32,8 +32,8 @@ class _Contrasts:
 
     def __init__(self, part: Partition) -> None:
         self.z, self.k = part.labels, part.k
-        self.theta = torch.add(*part.problem.theta).to(part.problem.graph.dtype)
-        self.theta /= self.theta.mean()
+        theta = torch.add(*part.problem.theta)
+        self.theta = (theta / theta.mean()).to(part.problem.graph.dtype)
         self.masses = sum_by_block(self.z, self.k, self.theta).clamp_min(TINY)
         self.damped = self.theta + DAMPING
 

@@ -215,7 +215,7 @@ SLIGHT = 0.07  # nodes in the wrong block put the rates out by less, however lar
 
 def follows_background(problem: Problem, labels: Tensor, noise: float) -> bool:
     """Whether the edges between the blocks are as one rate would spread them."""
-    from srgw_book.core.compiled import block_graph
+    from srgw_book.core.contraction import block_graph
 
     graph, z = problem.graph, labels.cpu().numpy()
     k = int(z.max()) + 1

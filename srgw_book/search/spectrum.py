@@ -16,7 +16,7 @@ from numpy.random import Generator
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from ..core.beliefs import by_mode, edges_per_node
+from ..core.beliefs import by_mode, edges_per_node, total
 from ..core.losses import Assortative, Squared
 from ..core.problem import Problem, typical_edge
 from ..graphs.aliases import Array
@@ -81,22 +81,23 @@ def _signs(graph: Graph, m: int, columns: int, rng: Generator) -> Tensor:
 
 def scaled(problem: Problem, T: Tensor, rng: Generator) -> tuple[Product, Tensor]:
     """The product with r Λ^(-1/2) R Λ^(-1/2) for the blend T; and Λ^(-1/2), n × m × 1."""
-    graph, squares = problem.graph, T.square().sum(2)
+    graph, squares = problem.graph, T.square().sum(2).to(problem.graph.wide)
     probes = _signs(graph, T.shape[1], min(128, 1 + PROBES // graph.n), rng)
-    measured = _blended(problem, T, probes).square().mean(2)
-    energies = graph.energies.to(T) @ squares
+    # Sums over the nodes are wide, or their last digit would depend on the number of threads.
+    measured = _blended(problem, T, probes).square().mean(2).to(graph.wide)
+    energies = graph.energies @ squares
     edge = 0 if isinstance(problem.loss, Squared) else typical_edge(graph) ** 2
     if measured.sum() < torch.finfo(T.dtype).eps * energies.sum():
         measured.zero_()  # the views cancel, and rounding error must not be scaled up
-    one_edge = edge * (graph.energies.to(T) @ squares**2).sum(0) / energies.sum(0)
+    one_edge = edge * (graph.energies @ squares**2).sum(0) / energies.sum(0)
     further, radii = [], []
     for rough, exact in zip(by_mode(graph, measured), by_mode(graph, energies), strict=True):
         further.append((exact - one_edge) * rough.sum(0) / exact.sum(0))
         radii.append((exact * further[-1]).sum(0) / exact.sum(0))
     r = (torch.cat(radii).log().mean() / 2).exp().nan_to_num(0)
     r = r.maximum((LEAST_BRANCHING * one_edge.nan_to_num(0)).max().sqrt())
-    damping = (r**2 + torch.cat(further).relu()).rsqrt().nan_to_num(0, 0)[:, :, None]
-    return (lambda X: _blended(problem, T, damping * X).mul_(r * damping)), damping
+    damping = (r**2 + torch.cat(further).relu()).rsqrt().nan_to_num(0, 0)[:, :, None].to(T)
+    return (lambda X: _blended(problem, T, damping * X).mul_(r.to(T) * damping)), damping
 
 # %% ../../nbs/inside/search/spectrum.ipynb #5bcab097
 FAINTEST = 1.3  # the least ratio of signal to noise that is drawn out in full
@@ -168,7 +169,8 @@ def _heights(problem: Problem, values: Tensor) -> Tensor:
         return values
     margin = blur(problem.graph)
     sign = 1 if values.max() + margin > -values.min() else -1  # attraction is the more usual
-    return torch.where(values.abs() > 1 + 2 * margin, values.abs(), sign * values)
+    beyond_noise = (values > 1) | (values < -1 - 2 * margin)
+    return torch.where(beyond_noise, values.abs(), sign * values)
 
 
 def _of_blend(problem: Problem, blend: Array, count: int, rng: Generator) -> Spectrum:
@@ -191,7 +193,7 @@ def _with_degrees(problem: Problem, found: Spectrum) -> Spectrum:
     excess = problem.residual_times(graph.loops.new_ones(graph.n, 1)).sum(1)
     pairs = float(problem.one_cell.N) * graph.ends
     variance = float(graph.energies.sum()) - pairs * float(problem.mean.square().sum())
-    ratio = float(excess.square().sum()) / variance if variance > 0 else 0
+    ratio = total(excess.square()) / variance if variance > 0 else 0
     height = (ratio**0.5 + ratio**-0.5) / 2 if ratio > 1 + UNEVEN * (2 / graph.n) ** 0.5 else 0
     if height < max(1, heights[0] - 2 * blur(graph)):  # the eigenvector says it better
         return found

@@ -356,9 +356,10 @@ class SoftSearch:
         return split_by_subgraph(partition_of(self.problem, labels), rng)
 
     def paired(self) -> bool:
-        """Whether the best planted cells join two blocks each, which must split together."""
+        """Whether the largest block is matched to another, which must split with it."""
         columns = best_matching(self.problem, self.best.tables, self.blank.dispersion)[0]
-        return bool((columns != np.arange(len(columns))).mean() > 0.5)
+        largest = int(self.best.tables.sizes.sum(0).argmax())
+        return bool(columns[largest] != largest)
 
     def gained_on(self, earlier: Soft) -> bool:
         """Whether the best has improved by more than `gain`."""
@@ -386,8 +387,12 @@ class SoftSearch:
         )
         if planted.k > self.fewest:
             self.improve(planted.labels, [model for model in Model if model <= last])
-        self.improve(starts[0], [last])
-        if self.best.model != planted.model and self.gained_on(planted):
+        general = self.improve(starts[0], [last])
+        if general.k > self.best.k and general.length < self.one_block:
+            self.improve(general.labels, PLANTED)  # the start may have shown the wrong cells
+        if (self.best.model, self.best.k) != (planted.model, planted.k) and self.gained_on(
+            planted
+        ):
             self.split_and_merge(rng)
         return self.best
 
