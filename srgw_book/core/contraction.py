@@ -53,7 +53,8 @@ def _add_rows(
     (starts, neighbours, weights), room = A, np.int64(0)
     for i in members:
         room += np.int64(starts[i + 1] - starts[i])
-    columns, sums = np.empty(min(room, count * k), np.uint32), np.zeros(min(room, count * k))
+    size = min(int(room), count * k)
+    columns, sums = np.empty(size, np.uint32), np.zeros(size)
     lengths, place = np.zeros(count, np.uint64), np.full(k, -1)
     last, filled = len(members) - 1, 0
     for m, i in enumerate(members):

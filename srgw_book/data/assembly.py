@@ -6,9 +6,12 @@
 __all__ = ['GraphFile']
 
 # %% ../../nbs/inside/data/assembly.ipynb #91d725de
+import os
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -46,34 +49,92 @@ class GraphFile:
         return self.summary
 
 # %% ../../nbs/inside/data/assembly.ipynb #a58be709
-def _natural_key(name: str) -> tuple[list[Any], str]:
-    parts: list[Any] = re.split("([0-9]+)", name)
-    parts[1::2] = [(len(digits.lstrip("0")), digits.lstrip("0")) for digits in parts[1::2]]
-    return parts, name
+_THREADS = 4  # more gain little, since part of the work holds the lock
+
+
+def side_by_side(function: Callable[..., Any], *parts: Sequence[Any]) -> list[Any]:
+    """`map`, in threads, for the work during which pandas frees Python's lock."""
+    if len(parts[0]) == 1:
+        return list(map(function, *parts))
+    with ThreadPoolExecutor(min(_THREADS, os.cpu_count() or 1)) as pool:
+        return list(pool.map(function, *parts))
+
+
+def _natural_keys(names: list[str]) -> list[bytes]:
+    """Each name with its numbers' lengths in front of them, and without their leading zeros."""
+    joined = "\0".join(names).encode(errors="surrogatepass")
+    if joined.count(0) >= len(names):
+        joined = "\0".join(name.replace("\0", "\1") for name in names).encode(
+            errors="surrogatepass"
+        )
+    text = np.frombuffer(re.sub(rb"0(?<![0-9]0)0*(?=[0-9])", b"", joined), np.uint8)
+    is_digit = text - ord("0") < 10
+    starts, ends = (
+        np.flatnonzero(np.diff(is_digit, prepend=False, append=False)).reshape(-1, 2).T
+    )
+    # The mark 1 puts a number before any other character.
+    marks = np.stack([np.ones_like(starts), (ends - starts).clip(max=255)], 1)
+    return np.insert(text, starts.repeat(2), marks.ravel()).tobytes().split(b"\0")
 
 
 def natural_order(names: list[str], sides: Array | None = None) -> tuple[Array, list[str]]:
     """The rank of each name, and the names sorted; with `sides`, one side after the other."""
-    order = sorted(range(len(names)), key=lambda node: _natural_key(names[node]))
+    keys, order = _natural_keys(names), list(range(len(names)))
+    if re.search(r"0(?<![0-9]0)[0-9]", "\0".join(names)):  # 07 and 7 have one key
+        order.sort(key=names.__getitem__)
+    order.sort(key=keys.__getitem__)
     if sides is not None:
         order.sort(key=sides.tolist().__getitem__)
-    return np.argsort(order).astype(np.int32), [names[node] for node in order]
+    rank = np.empty(len(names), np.int32)
+    rank[np.array(order, np.intp)] = np.arange(len(names))
+    return rank, list(map(names.__getitem__, order))
 
 
-def numbered(cells: Array) -> tuple[Array, list[str]]:
-    """Each of `cells`, integers or text, as a position in the sorted list of their names."""
-    whole = cells.dtype.kind in "iu"
-    codes, distinct = pd.factorize(cells, sort=whole)
-    require_room(len(distinct) * (200 if whole else 1000))
-    names = [str(name).strip() for name in distinct.tolist()]
-    if whole and distinct[0] >= 0:
-        return codes.astype(np.int32), names
-    # Of spellings that look the same, the shortest stands for all.
-    longest_first = sorted(sorted(names), key=lambda name: -len(name.encode()))
-    spelling = {canonical(name): name for name in longest_first}
-    merged, distinct = pd.factorize(np.array([spelling[canonical(n)] for n in names], object))
-    rank, names = natural_order(distinct.tolist())
-    return rank[merged][codes], names
+def _looked_up(tables: Sequence[Array], columns: Sequence[Array]) -> Array:
+    """Each table at its column, one after the other."""
+    codes = np.empty(sum(map(len, columns)), np.int32)
+    parts = np.split(codes, np.cumsum(list(map(len, columns)))[:-1])
+    side_by_side(partial(np.take, mode="clip"), tables, columns, [None] * len(parts), parts)
+    return codes
+
+
+def _numbered_integers(columns: Sequence[Array]) -> tuple[Array, Array]:
+    """Each cell's position among the sorted distinct ones, and those."""
+    least, most = min(map(np.min, columns)), max(map(np.max, columns))
+    if not 0 <= least <= most < sum(map(len, columns)):
+        return pd.factorize(np.concatenate(columns), sort=True)
+    used = np.zeros(int(most) + 1, bool)  # a table is several times as quick as hashing
+    for cells in columns:
+        used[cells] = True
+    position = used.cumsum(dtype=np.int32) - 1
+    return _looked_up([position] * len(columns), columns), np.flatnonzero(used)
+
+
+def numbered(*columns: Array) -> tuple[Array, list[str]]:
+    """Each cell, an integer or text, as a position in the sorted list of their names."""
+    if all(cells.dtype.kind in "iu" for cells in columns):
+        codes, distinct = _numbered_integers(columns)
+        require_room(200 * len(distinct))
+        names = list(map(str, distinct.tolist()))
+        if distinct[0] >= 0:
+            return codes.astype(np.int32, copy=False), names
+    else:
+        by_column, values = zip(*side_by_side(pd.factorize, columns), strict=True)
+        require_room(1000 * max(map(len, values)))
+        joint, texts = pd.concat(map(pd.Series, values)).factorize()
+        of_column = np.split(joint.astype(np.int32), np.cumsum(list(map(len, values))))
+        codes = _looked_up(of_column[:-1], by_column)
+        names = list(map(str, texts.tolist()))
+    if (stripped := list(map(str.strip, names))) != names or not "".join(names).isascii():
+        # Of spellings that look the same, the shortest stands for all.
+        longest_first = sorted(sorted(stripped), key=lambda name: -len(name.encode()))
+        spelling = {canonical(name): name for name in longest_first}
+        merged, distinct = pd.factorize(
+            np.array([spelling[canonical(n)] for n in stripped], object)
+        )
+        codes, names = merged[codes], distinct.tolist()
+    rank, names = natural_order(names)
+    return rank[codes], names
 
 # %% ../../nbs/inside/data/assembly.ipynb #de2c121a
 def matrix_records(matrix: Any, nodes: Sequence[object], source: str) -> Records:
@@ -139,7 +200,9 @@ def _describe(records: Records, merged: Merged, options: Options) -> str:
     if merged.repeats:
         rule = "their weights are added" if merged.weighted else "each edge counts once"
         notes.append(f"Merged {counted(merged.repeats, 'repeat')}: {rule}.")
-    degrees = np.diff(E.indptr) + np.bincount(E.indices, minlength=E.shape[0])
+    degrees = np.diff(E.indptr)
+    if merged.directed:
+        degrees = degrees + np.bincount(E.indices, minlength=E.shape[0])
     if alone := int((~degrees.reshape(-1, n).any(0)).sum()):
         notes.append(f"Kept {counted(alone, 'node')} with no edge.")
     if layers := records.layer_names:

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from functools import cached_property
 from itertools import combinations
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -86,30 +87,78 @@ def is_calendar(values: Array) -> bool:
     """Whether `values` are all years, dates written as numbers, or Unix times."""
     dates = [(1900 * unit, 2100 * unit) for unit in (1, 1e4, 1e10)]
     unix = [(3e8 * unit, 4e9 * unit) for unit in (1, 1e3, 1e6, 1e9)]
-    return any(low <= values.min() and values.max() <= high for low, high in dates + unix)
+    least, most = values.min(), values.max()
+    return any(low <= least and most <= high for low, high in dates + unix)
 
 
 def repeats(*columns: Array) -> float:
     """The share of rows that repeat an earlier one in all these `columns`."""
+    keys, *others = columns
+    if all(column.dtype == np.int32 for column in columns) and len(others) == 1:
+        keys = np.sort(keys.astype(np.int64) << 32 | others[0])  # ten times as quick as hashing
+        return float((keys[1:] == keys[:-1]).sum() / len(keys))
     return float(pd.DataFrame(dict(enumerate(columns))).duplicated().mean())
 
 
-class Column:
-    """A column of a table, as numbers if it holds nothing else."""
+def cells_of(column: pd.Series) -> Array:
+    """A column's numbers, or its text as pandas holds it, without an object for each cell."""
+    return cast(
+        Array, column.array if isinstance(column.dtype, pd.StringDtype) else column.to_numpy()
+    )
 
-    def __init__(self, cells: Array) -> None:
+
+class Column:
+    """A column of a table, as numbers if it holds nothing else.
+
+    `numbering` is any position of each cell in a list of names, and that list.
+    """
+
+    def __init__(self, cells: Array, numbering: tuple[Array, list[Any]] | None = None) -> None:
         with suppress(ValueError, TypeError):
-            numbers = pd.to_numeric(cells)
+            pd.to_numeric(np.asarray(cells[:1]))  # most text fails at once
+            numbers = pd.to_numeric(np.asarray(cells))
             cells = cells if numbers.dtype == object else numbers  # ids beyond 64 bits
-        self.cells, self.is_text = cells, cells.dtype.kind == "O"
-        codes, values = pd.factorize(cells[cells != ""], use_na_sentinel=False)
-        self.values = pd.Index(values, dtype=values.dtype)  # pandas' own text type is slower
-        self.size, self.is_filled = len(values), len(codes) == len(cells)
-        self.variety = self.size / len(cells)  # 1 if no value repeats
-        self.rises = not self.is_text and bool((cells[1:] >= cells[:-1]).all())
-        self.has_fractions = not self.is_text and bool((values != values.round()).any())
-        dated = (re.match(_DATE, str(value)) for value in values)
-        self.has_dates = all(dated) if self.is_text else is_calendar(values)
+        self.cells, self.is_text, self.numbering = cells, cells.dtype.kind == "O", numbering
+
+    @cached_property
+    def values(self) -> pd.Index:
+        """The distinct cells that are not empty."""
+        if self.numbering is not None:  # a row of each name will do
+            codes, names = self.numbering
+            row = np.full(len(names), -1, np.int32)
+            row[codes] = np.arange(len(codes), dtype=np.int32)
+            cells = self.cells[row[row >= 0]]
+        else:
+            cells = self.cells
+        values = np.asarray(pd.unique(cells[cells != ""] if self.is_text else cells))
+        return pd.Index(values, dtype=values.dtype)  # pandas' own text type is slower
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    @property
+    def variety(self) -> float:
+        """1 if no value repeats."""
+        return self.size / len(self.cells)
+
+    @cached_property
+    def is_filled(self) -> bool:
+        return not (self.is_text and (self.cells == "").any())
+
+    @cached_property
+    def rises(self) -> bool:
+        return not self.is_text and bool((self.cells[1:] >= self.cells[:-1]).all())
+
+    @cached_property
+    def has_fractions(self) -> bool:
+        return self.cells.dtype.kind == "f" and bool((self.cells != self.cells.round()).any())
+
+    @cached_property
+    def has_dates(self) -> bool:
+        if not self.is_text:
+            return is_calendar(self.cells)
+        return all(re.match(_DATE, str(value)) for value in self.values)
 
 
 class Pair:
@@ -117,10 +166,21 @@ class Pair:
 
     def __init__(self, a: Column, b: Column) -> None:
         self.a, self.b = a, b
+
+    @cached_property
+    def size(self) -> int:
+        """The number of distinct values in the two together."""
+        a, b = self.a, self.b
         shared = int(a.values.isin(b.values).sum()) if a.is_text == b.is_text else 0
-        self.size = a.size + b.size - shared
-        self.overlap = shared / max(1, self.size)
-        self.balance = min(a.size, b.size) / max(1, a.size, b.size)
+        return a.size + b.size - shared
+
+    @property
+    def overlap(self) -> float:
+        return (self.a.size + self.b.size - self.size) / max(1, self.size)
+
+    @property
+    def balance(self) -> float:
+        return min(self.a.size, self.b.size) / max(1, self.a.size, self.b.size)
 
     @cached_property
     def loops(self) -> float:
@@ -130,7 +190,7 @@ class Pair:
     @property
     def holds_nodes(self) -> bool:
         filled = all(each.is_filled and not each.has_fractions for each in (self.a, self.b))
-        flags = self.size <= 2 and (self.loops > 0 or not self.a.is_text)
+        flags = filled and self.size <= 2 and (self.loops > 0 or not self.a.is_text)
         return filled and not flags and not (self.a.has_dates and self.b.has_dates)
 
     @property

@@ -52,7 +52,7 @@ def paired(sources: Array, targets: Array, number: Any, source: str, two_mode: b
         (rows, left), (cols, right) = number(sources), number(targets)
         cols = cols + len(left)
         return Records(left + right, rows, cols, None, "undirected", source, len(left))
-    codes, nodes = number(np.concatenate([sources, targets]))
+    codes, nodes = number(sources, targets)
     return Records(nodes, codes[: len(sources)], codes[len(sources) :], None, "unknown", source)
 
 # %% ../../nbs/inside/graphs/edges.ipynb #0c3a8e4b
@@ -65,11 +65,10 @@ def _proper(records: Records) -> Records:
 
 
 def _summed(n: int, rows: Array, cols: Array, weights: Floats | None) -> Any:
-    values = np.ones(len(rows)) if weights is None else weights
+    """The matrix of the records; of booleans if they have no weights."""
+    values = np.ones(len(rows), bool) if weights is None else weights
     matrix = sp.csr_array((values, (rows, cols)), shape=(n, n))
-    if weights is None:
-        matrix.data[:] = 1
-    elif matrix.nnz < len(rows):
+    if weights is not None and matrix.nnz < len(rows):
         pairs = rows.astype(np.int64) * n + cols
         order = np.lexsort((weights, pairs))
         starts = np.flatnonzero(np.diff(pairs[order], prepend=-1))
@@ -78,11 +77,19 @@ def _summed(n: int, rows: Array, cols: Array, weights: Floats | None) -> Any:
     return matrix
 
 # %% ../../nbs/inside/graphs/edges.ipynb #69ef6580
+GLANCE = 100  # rows, which show most matrices not to be symmetric
+
+
 def _is_mirrored(arcs: Any) -> bool:
-    gap, values = np.abs((arcs - arcs.T).data).max(initial=0), arcs.data
+    values, first = arcs.data, arcs[:GLANCE].tocoo().astype(float)
+    size, n = max(float(values.max(initial=0)), -float(values.min(initial=0))), arcs.shape[0]
+    if first.nnz and np.abs(first.data - arcs[first.col, first.row]).max() > 1e-6 * size:
+        return False
+    if arcs.dtype == bool:
+        return not (arcs != arcs.T).nnz
+    gap = np.abs((arcs - arcs.T).data).max(initial=0)
     if gap == 0 or np.array_equal(values, values.round()):
         return bool(gap == 0)
-    size, n = np.abs(values).max(), arcs.shape[0]
     # In a complete graph, a large common offset must not hide real differences.
     spread = np.ptp(values) if arcs.nnz == n * (n - 1) else size
     return bool(gap <= min(1e-6 * size, 1e-3 * spread + 1e-14 * size))
@@ -92,12 +99,6 @@ def mutual_pairs(arcs: Any) -> int:
     """How many pairs of nodes are linked both ways."""
     present = arcs.astype(bool)
     return int(present.multiply(present.T).sum() - present.diagonal().sum()) // 2
-
-
-def _is_directed(arcs: Any, mirrored: bool, stated: Direction) -> bool:
-    if stated in ("directed", "undirected"):
-        return stated == "directed"
-    return not mirrored and (stated != "unknown" or mutual_pairs(arcs) > 0)
 
 # %% ../../nbs/inside/graphs/edges.ipynb #009182be
 class Merged(NamedTuple):
@@ -118,17 +119,23 @@ def merge(records: Records, directed: bool | None) -> Merged:
         require_memory(24 * n, f"Keeping {len(edges.layer_names):,} layers", "merge them")
     E = _summed(n, rows, cols, weights)
     mirrored, repeats = _is_mirrored(E), len(rows) - E.nnz
-    if directed is None:
-        directed = _is_directed(E, mirrored, edges.direction)
+    if directed is None and edges.direction != "unknown":
+        by_entries = edges.direction in ("ordered", "matrix") and not mirrored
+        directed = edges.direction == "directed" or by_entries
     if not directed or edges.direction == "undirected":
         if mirrored:
             E = E.maximum(E.T)
+        elif (both := E + E.T).nnz == 2 * E.nnz:  # no loop, and no pair both ways
+            E = both
+        elif directed is None and mutual_pairs(E):
+            directed = True
         else:
             E = _summed(n, np.minimum(rows, cols), np.maximum(rows, cols), weights)
             repeats = len(rows) - E.nnz
             E = E + sp.triu(E, 1).T
     E.eliminate_zeros()
-    return Merged(E, directed, weights is not None, mirrored, repeats)
+    E.data = E.data.astype(float, copy=False)
+    return Merged(E, bool(directed), weights is not None, mirrored, repeats)
 
 
 def as_features(matrix: Any, n: int) -> Any:

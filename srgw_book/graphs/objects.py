@@ -181,9 +181,9 @@ def _likeliest_ends(frame: Any, titled: list[tuple[int, int]]) -> tuple[int, int
     return ends
 
 
-def _numbered(cells: Array) -> tuple[Array, list[Hashable]]:
-    """Each of `cells` as a position in the sorted list of their values."""
-    codes, names = sys.modules["pandas"].Index(cells).factorize(sort=True)
+def _numbered(*columns: Array) -> tuple[Array, list[Hashable]]:
+    """Each cell of the `columns` as a position in the sorted list of their values."""
+    codes, names = sys.modules["pandas"].Index(np.concatenate(columns)).factorize(sort=True)
     return codes, names.tolist()
 
 

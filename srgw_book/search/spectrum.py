@@ -27,11 +27,12 @@ MOST_LAYERS = 8  # that are also tried one by one
 
 
 def _layer_weights(d: int) -> list[Array]:
-    """All alike; rising, and rising through zero, as classes of weights do; each alone."""
+    """All alike; rising, through zero or not, as classes of weights do; all but one; one."""
     if d == 1:
         return [np.ones(1)]
     rising, alone = np.arange(1.0, d + 1), list(np.eye(d)) if d <= MOST_LAYERS else []
-    return [np.ones(d), rising, rising - rising.mean(), *alone]
+    but_lightest = [np.sign(rising - 1)] if d > 2 else []
+    return [np.ones(d), rising, rising - rising.mean(), *but_lightest, *alone]
 
 
 def _rotation(angle: float) -> Array:

@@ -21,7 +21,7 @@ from pathlib import Path, PurePosixPath
 from typing import Any
 
 from srgw_book.data.formats.options import Doubt, Options, option
-from srgw_book.graphs.guards import require_memory
+from srgw_book.graphs.guards import TooLargeError, require_memory
 
 # %% ../../../nbs/inside/data/formats/decoding.ipynb #8e8646d0
 _COPIES, _PER_CELL = 5, 40  # bytes for each byte and each cell of a table, as measured
@@ -154,7 +154,10 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
             line = data[: error.start].decode(encoding, "replace").count("\n") + 1
             advice = f"name the file's encoding, as in {option(encoding='cp1252')}"
             raise ValueError(f"line {line} is not {encoding}; {advice}") from None
-    require_room(_COPIES * len(data) + _PER_CELL * cell_count(data))
+    try:
+        require_room((_COPIES + _PER_CELL) * len(data))
+    except TooLargeError:  # only then are the cells worth counting
+        require_room(_COPIES * len(data) + _PER_CELL * cell_count(data))
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (position := data.find(b"\0")) >= 0:

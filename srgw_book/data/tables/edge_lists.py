@@ -8,6 +8,7 @@ __all__ = []
 # %% ../../../nbs/inside/data/tables/edge_lists.ipynb #f7be9909
 import re
 from dataclasses import replace
+from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,12 +19,13 @@ from srgw_book.data.formats.options import UNWEIGHTED, Doubt, Options, is_chosen
 from srgw_book.data.tables.headers import WEIGHT_NAMES, is_outright, split_header
 from srgw_book.data.tables.numerals import is_text, mostly_numbers, parse_numbers, settled_mark
 from srgw_book.data.tables.plausibility import Reading, as_ends, check_reading
-from srgw_book.data.tables.splitting import Table, usual_width
+from srgw_book.data.tables.splitting import Table, occurs, usual_width
 from srgw_book.graphs.aliases import Array, Floats
 from srgw_book.graphs.columns import (
     PLAIN,
     Column,
     Ends,
+    cells_of,
     choose_ends,
     is_calendar,
     paired_titles,
@@ -81,7 +83,7 @@ def _guess_ends(names: list[str], table: Table, free: list[int], options: Option
     if not titled or alone or words_of(names[titled[0][0]]) == "source":
         return titled[0] if titled else first
     frame = replace(table, ragged=True).frame(max(map(max, [first, *titled])) + 1)
-    columns = [Column(frame[column].to_numpy()) for column in frame]
+    columns = [Column(cells_of(column)) for _, column in frame.items()]
     (i, j), other = choose_ends(names, columns, first, titled)
     if other:
         reason = f"{names[i]!r} and {names[j]!r} are read as the ends of edges, though "
@@ -122,14 +124,18 @@ def _roles(names: list[str], table: Table, width: int, options: Options) -> _Rol
 
 # %% ../../../nbs/inside/data/tables/edge_lists.ipynb #6eced222
 def _has_padded_integers(table: Table) -> bool:
-    # Zeros after these belong to a fraction, an exponent or a time, and start no integer.
-    signs = b"0+-.,eE:/".replace(table.separator.encode(), b"")
-    kinds = bytes(
-        byte if byte in signs else ord("1") if byte in b"123456789" else ord(" ")
-        for byte in range(256)
-    )
-    shape = b" " + table.data.translate(kinds)
-    return any(mark in shape for mark in (b" 00", b" 01", b" +", b" -00", b" -01", b" -0 "))
+    """Whether a cell starts like 007, +7 or -0, which would not be written back the same."""
+    mark = ord(table.separator)
+
+    def padded(before: Array, first: Array, second: Array, third: Array) -> Array:
+        zero = (first == ord("0")) & (second - ord("0") < 10)
+        if signed:
+            whole = (third != ord(".")) & ((third != ord(",")) | (third == mark))
+            zero |= (first == ord("+")) | ((first == ord("-")) & (second == ord("0")) & whole)
+        return np.asarray(zero & ((before <= ord('"')) | (before == mark)))
+
+    signed = b"+" in table.data or b"-" in table.data
+    return occurs(padded, table.data)
 
 
 def _parsed(table: Table, width: int, roles: _Roles, decimal: str | None) -> list[Array]:
@@ -147,8 +153,9 @@ def _parsed(table: Table, width: int, roles: _Roles, decimal: str | None) -> lis
     frame = table.frame(width, {*numeric, *ids}, mark)
     if any(frame[end].dtype.kind == "f" for end in ids):
         frame = table.frame(width, numeric, mark)
-    cells = [frame[column].to_numpy() for column in range(width)]
-    if table.separator == " " and not table.ragged and (cells[-1] == "").any():
+    cells = [cells_of(column) for _, column in frame.items()]
+    short = cells[-1].dtype.kind == "O" and (cells[-1] == "").any()
+    if table.separator == " " and not table.ragged and short:
         table.require_width(width, exactly=True)
     return cells
 
@@ -189,18 +196,21 @@ def _check_names(records: Records, table: Table, options: Options) -> None:
         return table.line(int(((records.rows == node) | (records.cols == node)).argmax()))
 
     names, seen = records.nodes, dict[str, str]()
-    for node in (node for node, name in enumerate(names) if not name or "\n" in name):
+    joined = "\n".join(names)
+    if "" in names or joined.count("\n") >= len(names):
+        node = next(node for node, name in enumerate(names) if not name or "\n" in name)
         broken = "has a line break in a name, or an unclosed quote" * bool(names[node])
         raise ValueError(f"line {line_of(node)} {broken or 'lacks one of its two nodes'}")
-    for name in names:
-        if (
-            twin := seen.setdefault(re.sub(r"^0+(?=\d)|\.0+$", "", name.casefold()), name)
-        ) != name:
+    plain = re.sub(r"\.0+(?=\n)", "", re.sub(r"\n0+(?=\d)", "\n", f"\n{joined.casefold()}\n"))
+    for name, spelling in zip(
+        names, plain[1:].split("\n") if plain[1:-1] != joined else (), strict=False
+    ):
+        if (twin := seen.setdefault(spelling, name)) != name:
             options.doubts.append(
                 Doubt(f"as written, {twin!r} and {name!r} are different nodes")
             )
             break
-    words = [node for node, name in enumerate(names) if not name[0].isdigit()]
+    words = list(islice((node for node, name in enumerate(names) if not name[0].isdigit()), 3))
     if 0 < len(words) <= min(2, len(names) // 4):
         line, word = line_of(words[0]), names[words[0]]
         options.doubts.append(Doubt(f"nodes are numbers, but line {line} has {word!r}"))
@@ -227,7 +237,11 @@ def _guess_weight(names: list[str], cells: list[Array], roles: _Roles) -> int | 
 
 
 def _unused(cells: list[Array], roles: _Roles) -> list[int]:
-    return [c for c, column in enumerate(cells) if c not in roles.used and (column != "").any()]
+    return [
+        c
+        for c, column in enumerate(cells)
+        if c not in roles.used and (column.dtype.kind != "O" or (column != "").any())
+    ]
 
 
 def _read_weights(table: Table, cells: Array, decimal: str | None) -> Floats:
@@ -236,7 +250,7 @@ def _read_weights(table: Table, cells: Array, decimal: str | None) -> Floats:
     if (bad := np.flatnonzero(~np.isfinite(weights))).size:
         line, cell = table.line(int(bad[0])), str(cells[bad[0]])
         raise Doubt(f"line {line} has the weight {cell!r}, not a finite number", UNWEIGHTED)
-    return weights.astype(np.float64)
+    return weights.astype(np.float64, copy=False)
 
 # %% ../../../nbs/inside/data/tables/edge_lists.ipynb #8667cb3c
 def _with_direction(reading: Reading, table: Table, notes: list[str]) -> Records:

@@ -79,7 +79,15 @@ class Reading:
     @cached_property
     def columns(self) -> list[Column]:
         # Nodes are not kept far to the right, and every pair is compared.
-        return [Column(cells) for cells in self.cells[: max(self.ends) + 8]]
+        (source, target), records = self.ends, self.records
+        numbering = {
+            source: (records.rows, records.nodes),
+            target: (records.cols, records.nodes),
+        }
+        return [
+            Column(cells, numbering.get(c))
+            for c, cells in enumerate(self.cells[: max(self.ends) + 8])
+        ]
 
     @cached_property
     def pair(self) -> Pair:
@@ -138,10 +146,13 @@ def _ends_are_elsewhere(reading: Reading) -> Doubt | None:
 def _first_row_is_header(reading: Reading) -> Doubt | None:
     rows, cols, line = reading.records.rows, reading.records.cols, reading.line
     first = [str(cells[0]).strip() for cells in reading.cells]
-    lone = np.bincount(np.concatenate([rows, cols])) == 1
-    strangers, long = int(lone[[rows[0], cols[0]]].sum()), len(rows) > FEW + 1
-    counts = long and first == [str(len(lone) - strangers), str(len(rows) - 1)]
+    n, long = len(reading.records.nodes), len(rows) > FEW + 1
     wordy = not any(is_number(cell) or sum(map(str.isdigit, cell)) > 1 for cell in first)
+    if not wordy and first[1:] != [str(len(rows) - 1)]:
+        return None
+    lone = np.bincount(rows, minlength=n) + np.bincount(cols, minlength=n) == 1
+    strangers = int(lone[[rows[0], cols[0]]].sum())
+    counts = long and first == [str(len(lone) - strangers), str(len(rows) - 1)]
     if not (counts or (wordy and strangers == 2 and len(rows) > 1)):
         return None
     sign = (
@@ -178,8 +189,9 @@ def _third_is_no_weight(reading: Reading) -> Doubt | None:
     (column, *fourth), label = reading.columns[third : third + 2], reading.labels[third]
     weights = [each for each in fourth if not (each.is_text or each.has_dates)]
     pairs, layer = (reading.records.rows, reading.records.cols), reading.records.layers
-    again = repeats(*pairs) if layer is None else 0
-    few = column.is_text or column.values.isin(range(column.size + 1)).all()
+    whole = column.is_text or not column.has_fractions
+    few = whole and (column.is_text or column.values.isin(range(column.size + 1)).all())
+    again = repeats(*pairs) if layer is None and (few or column.rises) else 0
     recurs = again > (0 if weights else RARE) or any(c.size == 1 for c in weights)
     layers = few and column.size > 1 and recurs and (weights or reading.weight is not None)
     counts = column.has_fractions or (column.variety <= 0.5 and column.cells[0] in (0, 1))
@@ -194,7 +206,7 @@ def _third_is_no_weight(reading: Reading) -> Doubt | None:
         sign = "is the weight, but may be a time, as it is in the range of dates"
     elif column.rises and column.size > FEW and (again or not counts):
         sign = "is the weight, but may be a time, as it never falls"
-    elif 0 in column.values:
+    elif (column.cells == 0).any():
         sign = "is the weight, so the rows where it is 0 are left out"
     else:
         return None
@@ -211,7 +223,10 @@ def _rows_are_no_edges(reading: Reading) -> Doubt | None:
     }
     ties = {label: marks for label, marks in absent.items() if 0 < marks.mean() < 1}
     share = np.all(list(ties.values()), axis=0).mean() if ties else 0
-    census = 2 * len(reading.cells[0]) >= reading.pair.a.size * reading.pair.b.size > FEW**2
+    census = (
+        share
+        and 2 * len(reading.cells[0]) >= reading.pair.a.size * reading.pair.b.size > FEW**2
+    )
     if share <= (0 if census else ALIKE if len(ties) > 1 else 1):
         return None
     reason = f"every row is read as an edge, though {share:.0%} have nothing in {list(ties)}"

@@ -9,19 +9,21 @@ __all__ = []
 import csv
 import io
 import re
-import warnings
 from collections import Counter
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from srgw_book.data.assembly import side_by_side
 from srgw_book.data.formats.decoding import cell_count, require_room
 from srgw_book.data.formats.options import UNWEIGHTED, Doubt, Options
 from srgw_book.data.tables.numerals import is_number
+from srgw_book.graphs.aliases import Array
 from srgw_book.results.display import counted
 
 # %% ../../../nbs/inside/data/tables/splitting.ipynb #e30d0b95
@@ -116,14 +118,23 @@ def _without_comments(data: bytes, separator: str, plain: list[Row]) -> tuple[by
         comments.append(line.strip())
         return b"\n"
 
-    if marks := data.count(b"#") + data.count(b"%"):
-        require_room(_PER_EDIT * marks)
-        data = re.sub(rb'\n[ \t]*(?:"(?=[#%] .*"))?[#%].*', empty, b"\n" + data)[1:]
+    if (last := max(data.rfind(b"#"), data.rfind(b"%"))) >= 0:
+        end = data.find(b"\n", last) % (len(data) + 1)  # most files have comments only on top
+        top = data[:end]
+        require_room(_PER_EDIT * (top.count(b"#") + top.count(b"%")))
+        top = re.sub(rb'\n[ \t]*(?:"(?=[#%] .*"))?[#%].*', empty, b"\n" + top)[1:]
         if separator == " ":
-            data = re.sub(rb"#(?<=[ \t]#) [^\"\n]*(?=\n|\Z)", b"", data)
+            top = re.sub(rb"#(?<=[ \t]#) [^\"\n]*(?=\n|\Z)", b"", top)
+        data = top + memoryview(data)[end:]
     return data, comments
 
 # %% ../../../nbs/inside/data/tables/splitting.ipynb #4b8b47b8
+_PART = 2**23  # bytes for one thread to parse at a time
+_WINDOW = 2**16  # bytes that stay in the processor's cache while they are compared
+_INFERRED = re.compile(r"(?i)[\d\s+\-.,e]*|[+-]?(inf(inity)?|nan)|true|false")  # as no text
+_WIDE = 50  # columns; pandas' own type for text is quick in long columns, and slow in many
+
+
 @dataclass(frozen=True)
 class Table:
     """Delimited UTF-8 text, free of comments and empty rows."""
@@ -171,38 +182,65 @@ class Table:
 
     def frame(self, width: int, numeric: Collection[int] = (), mark: str = ".") -> pd.DataFrame:
         """All rows, in `width` columns; `mark` is the decimal mark."""
-        spare = width if self.ragged else max(width, *(len(row.cells) for row in self.head)) + 1
+        longest = width if self.ragged else max(width, *(len(row.cells) for row in self.head))
         per_cell = (
             24 if len(numeric) == width else 50
         )  # a short row takes as much as a long one
-        require_room(per_cell * spare * self.data.count(b"\n"))
-        stream = io.BytesIO(self.data)
-        for _ in range(self.head[0].line - 1):
-            stream.readline()
-        try:
-            with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
-                frame = pd.read_csv(
-                    stream,
-                    sep=r"\s+" if self.separator == " " else self.separator,
-                    names=range(spare),
-                    usecols=range(width) if self.ragged else None,
-                    dtype={column: object for column in range(spare) if column not in numeric},
-                    decimal=mark,
-                    na_filter=False,
-                    skipinitialspace=True,
-                )
-        except pd.errors.ParserError as error:
-            if "out of memory" in str(error):
-                raise MemoryError from error
-            self.require_width(width, exactly=False)
-            line = max(row.line for row in self.rows())
-            problem = f"line {line} has an unclosed quote" if "EOF" in str(error) else error
-            raise ValueError(str(problem).strip()) from error
+        require_room(per_cell * (longest + 1) * self.data.count(b"\n"))
+        # The second try is for a later row that ends in a separator, or a cut inside quotes.
+        for spare, part_size in (longest, _PART), (longest + 1, len(self.data)):
+            try:
+                frame = self._parsed(spare, numeric, mark, part_size)
+                break
+            except pd.errors.ParserError as error:
+                if "out of memory" in str(error):
+                    raise MemoryError from error
+                if spare > longest:
+                    self.require_width(width, exactly=False)
+                    line = max(row.line for row in self.rows())
+                    unclosed = f"line {line} has an unclosed quote"
+                    raise ValueError(
+                        unclosed if "EOF" in str(error) else str(error).strip()
+                    ) from error
         if any(frame[column].dtype.kind not in "if" for column in numeric):
             return self.frame(width)
-        if any(frame[column].to_numpy().any() for column in range(width, spare)):
+        if any((frame[column] != "").any() for column in range(width, spare)):
             self.require_width(width, exactly=False)
         return frame.iloc[:, :width]
+
+    def _parsed(
+        self, width: int, numeric: Collection[int], mark: str, size: int
+    ) -> pd.DataFrame:
+        """The rows as pandas reads them, in parts of about `size` bytes at a time."""
+        data, cuts = self.data, [0]
+        for _ in range(self.head[0].line - 1):
+            cuts[0] = data.index(b"\n", cuts[0]) + 1
+        # Every part gets the first row, which tells pandas the width and keeps words as words.
+        first_row = data[cuts[0] : data.find(b"\n", cuts[0]) + 1]
+        while first_row.count(b'"') % 2 == 0 and (cut := data.find(b"\n", cuts[-1] + size) + 1):
+            cuts.append(cut)
+        # pandas is ten times as quick on text that it has recognised for itself.
+        words = [
+            c for c, cell in enumerate(self.head[0].cells) if not _INFERRED.fullmatch(cell)
+        ]
+        unasked = {*numeric, *words[: width * (width < _WIDE)]}
+
+        def part(start: int, end: int) -> pd.DataFrame:
+            borrowed = start > cuts[0]
+            frame: pd.DataFrame = pd.read_csv(
+                io.BytesIO(first_row * borrowed + memoryview(data)[start:end]),
+                sep=r"\s+" if self.separator == " " else self.separator,
+                names=range(width),
+                usecols=range(width) if self.ragged else None,
+                dtype={column: object for column in range(width) if column not in unasked},
+                decimal=mark,
+                na_filter=False,
+                skipinitialspace=True,
+                low_memory=False,
+            )
+            return frame.iloc[int(borrowed) :]
+
+        return pd.concat(side_by_side(part, cuts, [*cuts[1:], len(data)]), ignore_index=True)
 
 # %% ../../../nbs/inside/data/tables/splitting.ipynb #0740cee8
 def _weights_from_dictionaries(data: bytes) -> bytes:
@@ -227,8 +265,27 @@ def _without_ornaments(data: bytes) -> bytes:
     return data
 
 
+def occurs(test: Callable[..., Array], data: bytes) -> bool:
+    """Whether `test` holds of any four bytes in a row; many times as fast as a pattern."""
+    for first in range(0, len(data), _WINDOW):
+        before = data[first - 1 : first] if first else b"\n"
+        window = np.frombuffer(before + data[first : first + _WINDOW + 2] + b"\n\n", np.uint8)
+        size = min(_WINDOW, len(data) - first)
+        if test(*(window[shift : shift + size] for shift in range(4))).any():
+            return True
+    return False
+
+
 def _without_empty_margins(data: bytes, separator: bytes) -> bytes:
     """Empty the rows that are only separators, and drop empty first and last columns."""
+
+    def may_be_empty(before: Array, byte: Array, after: Array, _: Array) -> Array:
+        blank = (byte == 32) | (byte == 9) | (byte == 0xC2) | ((byte == 34) & (after == 34))
+        margin = byte == separator[0]
+        return np.asarray(((before == 10) & (blank | margin)) | (margin & (after == 10)))
+
+    if data.endswith(b"\n") and not occurs(may_be_empty, data):
+        return data
     data, mark = b"\n" + data.removesuffix(b"\n") + b"\n", re.escape(separator)
     data = re.sub(rb'\n(?:[ \t%b]|""|\xc2\xa0)++(?=\n)' % mark, b"\n", data)
     for margin, exception in (
