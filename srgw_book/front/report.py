@@ -34,6 +34,7 @@ from ..results.timeline import Timeline
 
 # %% ../../nbs/inside/front/report.ipynb #6e03c9d2
 _FORMULA = re.compile(r"[\t\r]|\s*[=+\-@＝＋－＠]")
+_SOME_FORMULA = re.compile(rf"\n'*(?:{_FORMULA.pattern})")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
@@ -47,20 +48,31 @@ def _write_table(table: pd.DataFrame, path: Path) -> int:
     """Write `table`, and count the distinct names that were escaped."""
     header = [str(column) for column in table.columns]
     table = table.set_axis([*map(str, range(len(header)))], axis=1)  # a user's may repeat
-    names = table.select_dtypes(exclude=["number", "bool"]).map(str)
-    texts = {name: _as_text(name) for column in names for name in names[column].unique()}
-    texts |= {title: _as_text(title) for title in header}
+    escaped: dict[str, str] = {}
+
+    def as_texts(cells: list[Any]) -> list[str]:
+        names = list(map(str, cells))
+        if _SOME_FORMULA.search("\n" + "\n".join(names)):  # one search is far quicker than many
+            escaped.update((name, text) for name in names if (text := _as_text(name)) != name)
+            return [escaped.get(name, name) for name in names]
+        return names
+
+    worded = table.select_dtypes(exclude=["number", "bool"])
+    texts, header = (
+        {str(c): as_texts(cells.tolist()) for c, cells in worded.items()},
+        as_texts(header),
+    )
     # Some spreadsheets also split at semicolons and tabs, unless the cell is quoted.
-    splits = any(re.search(r"[;\t\r]", name) for name in texts)
-    table.assign(**{str(column): names[column].map(texts) for column in names}).to_csv(
+    splits = any(re.search(r"[;\t\r]", "".join(names)) for names in (header, *texts.values()))
+    table.assign(**{c: np.array(names, object) for c, names in texts.items()}).to_csv(
         path,
-        header=[texts[title] for title in header],
+        header=header,
         index=False,
         errors="backslashreplace",
         quoting=csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL,
         lineterminator="\n",
     )
-    return sum(name != text for name, text in texts.items())
+    return len(escaped)
 
 # %% ../../nbs/inside/front/report.ipynb #1383c57d
 DENSE_UP_TO = 3000  # blocks; a table of all their pairs then takes some 40 MB
