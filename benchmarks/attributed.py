@@ -10,6 +10,7 @@ import time
 from collections.abc import Callable, Iterator
 from functools import partial
 from pathlib import Path
+from timeit import repeat
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,7 @@ from srgw_book.graphs.aliases import Array
 from srgw_book.graphs.inputs import prepare
 from srgw_book.graphs.node_tables import read_features
 from srgw_book.search.known_starts import stacked_scores
+from srgw_book.statistics.models import planted_with_hubs
 
 SEEDS, KNOWN = range(3), 20
 
@@ -101,7 +103,7 @@ def our_start(network: AttributedNetwork, known: Array, seed: int, features: boo
     sources = Sources(
         problem_for(graph, "poisson", True), False, table, partial(fit, network), None, rng
     )
-    points, given = sources.U * sources.s if features else None, torch.as_tensor(known)
+    points, given = torch.mul(*sources.components) if features else None, torch.as_tensor(known)
     scores, *_ = stacked_scores(sources.walk, points, sources.related, given, None, rng)
     return scores.argmax(1).numpy()
 
@@ -159,12 +161,42 @@ def rows() -> Iterator[dict[str, Any]]:
                 }
 
 
+def costs() -> Iterator[dict[str, Any]]:
+    """The time of a fit with features and without, on planted graphs of ten blocks."""
+    calls: dict[str, Callable[..., Any]] = {
+        "degree-corrected": partial(fit, k=10, degree_corrected=True),
+        "communities": communities,
+    }
+    for n in (50_000, 200_000):
+        (E, z), rng = planted_with_hubs(n, 10), np.random.default_rng(0)
+        topics = 0.3 * np.eye(10).repeat(50, 1) / 50 + 0.7 / 500
+        features = {
+            "16 numbers": 0.5 * rng.normal(size=(10, 16))[z] + rng.normal(size=(n, 16)),
+            "20 words of 500": sp.csr_array(rng.multinomial(20, topics[z])),
+            "16 unrelated numbers": rng.normal(size=(n, 16)),
+        }
+        for method, call in calls.items():
+            plain = min(repeat(partial(call, E), number=1, repeat=3))
+            for kind, X in features.items():
+                seconds = min(repeat(partial(call, E, features=X), number=1, repeat=2))
+                yield {
+                    "n": n,
+                    "method": method,
+                    "features": kind,
+                    "plain": plain,
+                    "seconds": seconds,
+                }
+
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--out", type=Path, help="write bench_attributed.csv to this folder")
+    parser.add_argument("--out", type=Path, help="the folder of the two tables")
     out, table = parser.parse_args().out, pd.DataFrame(rows())
     for measure in "score", "seconds":
         means = table.pivot_table(measure, ["task", "method"], "network", sort=False)
         print(means.assign(mean=means.mean(axis=1)).round(3).to_string())
     if out:
         table.to_csv(out / "bench_attributed.csv", index=False, float_format="%.4g")
+    print(table := pd.DataFrame(costs()))
+    if out:
+        table.to_csv(out / "bench_feature_costs.csv", index=False, float_format="%.4g")

@@ -32,9 +32,12 @@ class Partition(NamedTuple):
     peak_mb: float = np.nan
 
 
-def fit(E: Any, k: int | None, seed: int, **options: Any) -> Job:
+def fit(E: Any, k: int | None, seed: int, threads: int = 1, **options: Any) -> Job:
+    import torch
+
     from srgw_book import fit
 
+    torch.set_num_threads(threads)
     return lambda: fit(E, k, seed=seed, progress=False, **options).labels
 
 
@@ -117,6 +120,7 @@ def spectral(E: Any, k: int, seed: int) -> Job:
 METHODS: dict[str, Callable[..., Job]] = {
     "fit": fit,
     "degree-corrected": partial(fit, degree_corrected=True),
+    "degree-corrected, two threads": partial(fit, threads=2, degree_corrected=True),
     "communities": communities,
     "communities, two threads": partial(communities, threads=2),
     "Infomap": infomap,

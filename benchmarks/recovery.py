@@ -12,7 +12,7 @@ from sklearn.metrics import adjusted_mutual_info_score, adjusted_rand_score
 from trials import MissingData, Row, Trial, data_file
 
 from srgw_book.data.labelled import LABELLED_NETWORKS, load_labelled
-from srgw_book.statistics.models import planted_with_hubs
+from srgw_book.statistics.models import SBM, planted_with_hubs
 
 OURS = ("fit", "degree-corrected", "communities")
 EVERYONE = {
@@ -135,7 +135,17 @@ def race() -> Iterator[Trial]:
             E, groups = (
                 lfr_graph(n, 0.5, LFR_SIZES["large"]) if name == "LFR" else planted_with_hubs(n)
             )
-            yield from trials(name, E, groups, methods, run=in_own_process)
+            yield from trials(name, E, groups, methods, range(3), in_own_process)
+
+
+def threads() -> Iterator[Trial]:
+    """What a second thread gives the general sweeps, and belief propagation."""
+    methods = {"chosen": ("degree-corrected", "degree-corrected, two threads")}
+    weak = SBM((6 + 12 * np.eye(3)) / 10**5).sample_sparse(10**5)
+    yield from trials(
+        "avoiding", *planted_with_hubs(10**6, avoiding=True), methods, run=in_own_process
+    )
+    yield from trials("weak", weak.adjacency, weak.latent, methods, run=in_own_process)
 
 
 def challenge() -> Iterator[Trial]:

@@ -30,6 +30,7 @@ ON_ONE_THREAD = (
     recovery.agreement,
     recovery.lfr,
     recovery.race,
+    recovery.threads,
     prediction.links,
     prediction.github,
     recovery.scaling,

@@ -10,6 +10,7 @@ from sklearn.metrics import normalized_mutual_info_score as agreement
 from test_device import check
 
 from srgw_book import communities, fit, load
+from srgw_book.estimation.attributed import Sources
 from srgw_book.results.attributes import Attributes
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
@@ -339,3 +340,25 @@ def test_signed_and_heavy_weights_are_placed_as_they_were_fitted(kind):
     E, X = sp.csr_array(CLEAR * weights), numbers()
     old = communities(E[:350, :350], K, features=X[:350])
     assert agreement(Z, old.transform(E, X).labels) > 0.95
+
+
+@pytest.mark.parametrize("finer", [False, True])
+def test_the_contest_is_skipped_only_where_it_would_change_nothing(monkeypatch, finer):
+    """Two clear blocks; with `finer`, each has two halves that the edges barely show."""
+    rng, z = np.random.default_rng(0), np.arange(2000) % 4
+    halves = np.where(z[:, None] == z, 0.006 * finer, 0)
+    E = np.triu(
+        rng.random((2000, 2000)) < np.where(z[:, None] % 2 == z % 2, 0.015, 0.001) + halves, 1
+    )
+    E, truth = sp.csr_array(E + E.T, dtype=float), z if finer else z % 2
+    X = 4 * np.eye(4)[truth] + rng.normal(size=(2000, 4))
+    confirm, verdicts = Sources.confirm, []
+    monkeypatch.setattr(
+        Sources, "confirm", lambda *given: verdicts.append(confirm(*given)) or verdicts[-1]
+    )
+    assert communities(E).k == 2
+    found = communities(E, features=X).labels
+    monkeypatch.setattr(Sources, "confirm", lambda *_: False)
+    assert verdicts == [not finer]
+    assert agreement(found, communities(E, features=X).labels) > 0.98
+    assert agreement(found, truth) > 0.95

@@ -1,6 +1,7 @@
 """Edge lists and matrices, as text and as workbooks."""
 
 import gzip
+import re
 
 import networkx as nx
 import numpy as np
@@ -10,6 +11,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from srgw_book import read_graph
+from srgw_book.data.assembly import natural_order
+from srgw_book.data.tables import splitting
 
 ROUTES = {
     ("007", "São Paulo"): 1.5,
@@ -421,3 +424,44 @@ def test_arcs_agree_with_a_networkx_multigraph(read, rows):
     expected = nx.to_numpy_array(reference, graph.nodes)
     np.fill_diagonal(expected, 0)
     assert np.array_equal(graph.adjacency.toarray(), expected)
+
+
+BODIES = {
+    "numbers": ("{} {}\n", "7 x y z\n"),
+    "names": ("n{},n{}\n", "a,b,c,d\n"),
+    "digits under a word": ("0{},0{}\n", "a,\n"),
+    "quoted": ('"n {}","n, {}"\n', '"a",""\n'),
+    "weights": ("{};{};1,5\n", "3;4;heavy\n"),
+}
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize(("row", "fault"), BODIES.values(), ids=BODIES)
+def test_a_body_in_many_parts_is_read_alike_and_a_fault_names_its_line(
+    tmp_path, monkeypatch, row, fault
+):
+    pairs = [("a", "b")] * row.startswith("0") + [*nx.gnm_random_graph(90, 900, seed=0).edges]
+    rows, path = [row.format(*pair) for pair in pairs], tmp_path / "edges.txt"
+    path.write_text("".join(rows))
+    whole = read_graph(path, header=False)
+    monkeypatch.setattr(splitting, "_PART", 100)
+    monkeypatch.setattr(splitting, "_WINDOW", 7)
+    parts = read_graph(path, header=False)
+    assert (parts.nodes, parts.summary) == (whole.nodes, whole.summary)
+    assert (parts.adjacency != whole.adjacency).nnz == 0
+    assert whole.adjacency.nnz == 2 * len(pairs)
+    for line in range(700, 720):  # one of them is the first of a part
+        path.write_text("".join([*rows[: line - 1], fault, *rows[line - 1 :]]))
+        with pytest.raises(ValueError, match=f"line {line} "):
+            read_graph(path, header=False)
+
+
+def test_names_are_sorted_as_their_words_and_numbers_would_be():
+    def key(name):
+        parts = re.split("([0-9]+)", name)
+        parts[1::2] = map(int, parts[1::2])
+        return parts, name
+
+    rng = np.random.default_rng(0)
+    names = {"".join(rng.choice([*"0019ab é-"], rng.integers(6))) for _ in range(3000)}
+    assert natural_order(list(names))[1] == sorted(names, key=key)

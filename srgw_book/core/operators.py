@@ -233,8 +233,8 @@ class Pairs:
             receivers = self.partners @ receivers
         N: Array = np.einsum("g...,g...->...", senders.take(a, 1), receivers.take(b, 1))
         if self.hollow:
-            own = np.broadcast_to(a == b, N.shape)
-            N[own] -= np.bincount(z, sending * receiving, k)[np.broadcast_to(a, N.shape)[own]]
+            own = np.bincount(z, sending * receiving, k).take(a)
+            np.subtract(N, own, out=N, where=a == b)
         if self.holes is not None:
             i, j = self.holes.coords
             masses = self.holes.data * np.repeat(weights, self.graph.sizes)[i]

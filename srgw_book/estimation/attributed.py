@@ -6,6 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/inside/estimation/attributed.ipynb #19d46534
+import math
 from collections.abc import Callable
 from functools import cache, cached_property
 from typing import NamedTuple
@@ -19,6 +20,7 @@ from torch.nn.functional import pad
 
 from srgw_book.core.beliefs import Beliefs, numbers_held
 from srgw_book.core.problem import Problem, problem_for
+from srgw_book.core.tap import TAP
 from srgw_book.estimation.solution import LIKE_NOISE, NO_STRUCTURE, to_model
 from srgw_book.graphs.aliases import Array
 from srgw_book.graphs.graph import Graph, one_hot, sum_by_block
@@ -30,11 +32,19 @@ from srgw_book.results.attributes import Attributes
 from srgw_book.results.model import BlockModel
 from srgw_book.search.criterion import partition_length
 from srgw_book.search.feature_starts import Embeddings, Walk, clustered, components, related
-from srgw_book.search.fused import Evidence, Fusion, agreeing, best_of, gains
+from srgw_book.search.fused import (
+    NEARLY,
+    Evidence,
+    Fusion,
+    agreeing,
+    best_of,
+    features_gain,
+    gains,
+)
 from srgw_book.search.known_blocks import homes_of, new_blocks, posterior_labels
 from srgw_book.search.known_starts import share_of_blocks, stacked_scores
 from srgw_book.search.likelihoods import TEMPERED, best_likelihood
-from srgw_book.search.pipeline import BY_BELIEFS
+from srgw_book.search.pipeline import BY_BELIEFS, is_clear, scored
 from srgw_book.search.selection import Solution
 from srgw_book.search.token_costs import FOLDS, Tokens
 from srgw_book.search.weak import beliefs_under
@@ -59,15 +69,17 @@ TRIAL_STEPS = 15
 FINAL_STEPS = 25
 KNOWN_STEPS = 8
 SPREAD = 0.2  # the share of a node's first belief that is spread over all blocks
+CLEAR_STEPS = 3  # from clear labels, only the few doubtful nodes have anywhere to go
+SAMPLED = 200  # nodes for each cluster, on which the features alone are judged
 PILOT = (4, 12)  # the range of k at which an embedding is picked, when k is to be chosen
 
 
-def softened(graph: Graph, labels: Tensor) -> Tensor:
+def softened(graph: Graph, labels: Tensor, spread: float) -> Tensor:
     """P near these labels, without their empty blocks. Each stays in its mode."""
     used, labels = labels.unique(return_inverse=True)
     P, mode = one_hot(labels, len(used), graph.dtype), graph.modes
     allowed = (sum_by_block(mode, 2, P) > 0).to(P)[mode]
-    return P.lerp(allowed / allowed.sum(1, keepdim=True), SPREAD)
+    return P.lerp(allowed / allowed.sum(1, keepdim=True), spread)
 
 
 class Sources:
@@ -88,14 +100,42 @@ class Sources:
         problems = problems_for(problem, loss_named)
         self.likelihoods = [best_likelihood(each, blocks, loss_named) for each in problems]
         self.tokens: Tokens | None = None
-        self.walk, self.related = Walk(self.likelihoods[0].problem, rng), False
         if table is not None:
             self.coding = coding_of(table)
             self.X = self.coding.counts(table)
             self.tokens = Tokens(self.graph, self.X, self.coding, rng)
-            self.U, self.s = components(self.graph, self.coding.coordinates(self.X), rng)
-            walks = [self.walk, *(Walk(each.problem, rng) for each in self.likelihoods[1:])]
-            self.related = any(related(walk, self.U, self.s, rng) for walk in walks)
+
+    @cached_property
+    def walk(self) -> Walk:
+        return Walk(self.likelihoods[0].problem, self.rng)
+
+    @cached_property
+    def components(self) -> tuple[Tensor, Tensor]:
+        """U and s of the features."""
+        return components(self.graph, self.coding.coordinates(self.X), self.rng)
+
+    @cached_property
+    def related(self) -> bool:
+        """Whether there are features, and the edges depend on them."""
+        if self.tokens is None:
+            return False
+        walks = [self.walk, *(Walk(each.problem, self.rng) for each in self.likelihoods[1:])]
+        return any(related(walk, *self.components, self.rng) for walk in walks)
+
+    def confirm(self, labels: Tensor, k: int) -> bool:
+        """Whether some labels are clear, and explain the features as k clusters of those do."""
+        if self.tokens is None or self.graph.n_rows is not None or k * SAMPLED > self.graph.n:
+            return False
+        nodes = np.sort(self.rng.choice(self.graph.n, k * SAMPLED, replace=False))
+        tokens = Tokens(self.graph, X := self.X[nodes], self.coding, self.rng)
+        U, s = components(self.graph, self.coding.coordinates(X), self.rng)
+        clusters = clustered(self.graph, U * s, np.array([k]), self.rng)
+        own, ours = (features_gain(tokens, z)[0] for z in (clusters, labels[nodes]))
+        if ours < own - (1 - NEARLY) * abs(own):
+            return False
+        if features_gain(self.tokens, labels)[1] < math.sqrt(self.graph.n):  # as by chance
+            return False
+        return is_clear(scored(self.likelihoods[0], Solution(labels, np.empty(0), True)))
 
     @cached_property
     def edges(self) -> list[Beliefs]:
@@ -103,7 +143,7 @@ class Sources:
 
     @cached_property
     def embeddings(self) -> Embeddings:
-        return Embeddings(self.walk, self.U, self.s)
+        return Embeddings(self.walk, *self.components)
 
     def edge_labels(self, k: int | None) -> Tensor:
         return self.graph.tensor(self.by_edges(k).labels.copy(), torch.int64)
@@ -123,6 +163,7 @@ class Sources:
         known: Tensor | None = None,
         hints: Tensor | float = 0,
         tempering: float | None = None,
+        spread: float = SPREAD,
     ) -> Fusion:
         """Beliefs that start near the labels."""
         graph, k = self.graph, int(labels.max()) + 1
@@ -136,7 +177,9 @@ class Sources:
         require_memory(4 * held, what, instead, graph.device)
         known = torch.full_like(labels, -1) if known is None else known
         return Fusion(
-            Evidence(edges, self.tokens, known, hints), softened(graph, labels), tempering
+            Evidence(edges, self.tokens, known, hints),
+            softened(graph, labels, spread),
+            tempering,
         )
 
     def contest(self, k: int, by_edges: Tensor) -> tuple[Fusion, int]:
@@ -230,7 +273,14 @@ def edges_gain(sources: Sources, k: int) -> tuple[float, float]:
 
 def unsupervised(sources: Sources, k: int | None, k_max: int | None) -> Found:
     """Blocks from the edges and any features, with no known nodes."""
-    by_edges = sources.edge_labels(k)
+    by_edges = attached = sources.edge_labels(k)
+    if sources.by_edges(k).unattached:  # features can place these nodes
+        attached = by_edges.where(by_edges < by_edges.max(), 0)
+    if sources.confirm(attached, k or 2 * (int(attached.max()) + 1)):
+        sources.related, likelihood = True, sources.likelihoods[0]
+        edges = TAP(likelihood.problem.distinct, likelihood.dispersion)
+        fusion = sources.fusion(edges, attached, spread=0).settle(CLEAR_STEPS)
+        return Found(fusion.labels, fusion)
     if sources.related and k is None:
         return with_k_chosen(sources, k_max)
     if sources.related and k is not None:
@@ -276,7 +326,7 @@ def supervised(sources: Sources, known: Known, k: int | None, k_max: int | None)
     graph, q, most = sources.graph, len(known.names), k or k_max or sources.graph.n
     _require_room(graph, known, most)
     given, mode = graph.tensor(known.blocks, torch.int64), graph.modes
-    features = None if sources.tokens is None else sources.U * sources.s
+    features = None if sources.tokens is None else torch.mul(*sources.components)
     wanted = features is None or most > q or share_of_blocks(known.blocks) > 0
     blocks = unsupervised(sources, k, k_max).labels if wanted else mode
     if wanted and k is None and blocks.max() + 1 < q:  # the known classes are at least so many
@@ -342,6 +392,7 @@ def _attributes(
         members = sp.csr_array((np.ones(n), (model.labels, np.arange(n))), (model.k, n))
         missing = table.numbers.copy()
         missing.data = np.isnan(missing.data).astype(float)
+        missing.eliminate_zeros()
         seen = (members @ table.present)[:, None] - (members @ missing).toarray()
         for j, values in table.categories.items():
             seen[:, j] = members @ np.not_equal(values, np.array(None))

@@ -131,7 +131,8 @@ class Column:
         else:
             cells = self.cells
         values = np.asarray(pd.unique(cells[cells != ""] if self.is_text else cells))
-        return pd.Index(values, dtype=values.dtype)  # pandas' own text type is slower
+        index: pd.Index = pd.Index(values, dtype=values.dtype)  # pandas' text type is slower
+        return index
 
     @property
     def size(self) -> int:

@@ -91,30 +91,36 @@ class Coding:
 
 
 def _side_by_side(parts: list[Any]) -> sp.csr_array:
-    joined: Any = sp.hstack([sp.csc_array(part) for part in parts])
-    return sp.csr_array(joined.astype(np.float32))
+    joined: Any = sp.hstack([sp.csr_array(part, dtype=np.float32) for part in parts], "csr")
+    return sp.csr_array(joined)
 
 
-def _shared(place: Array, count: int) -> sp.csc_array:
+def _shared(place: Array, count: int) -> sp.csr_array:
     """n × count: each node's 1, shared between the tokens around its `place`; -1 has none."""
-    nodes = np.flatnonzero(place >= 0).astype(np.int32)
-    low, rest = np.divmod(place[nodes], 1)
-    tokens = np.append(low, np.ceil(place[nodes])).astype(np.int32)
-    return sp.csc_array(
-        (np.append(1 - rest, rest), (np.tile(nodes, 2), tokens)), (len(place), count)
+    present = place >= 0
+    low = np.floor(at := place[present])
+    tokens = np.stack([low, np.ceil(at)], 1, dtype=np.int32, casting="unsafe")
+    shares = np.stack([1 - (at - low), at - low], 1, dtype=np.float32)
+    parts: Any = (
+        shares.ravel(),
+        tokens.ravel(),
+        np.append(0, 2 * present.cumsum()).astype(np.int32),
     )
+    return sp.csr_array(parts, (len(place), count))
 
 # %% ../../nbs/inside/graphs/tokens.ipynb #fb72a1b1
 FEW_ROWS = 10  # among fewer, distinct values are no surprise
 
 
 def _refuse_identifier(name: Hashable, values: Array) -> None:
+    if values.dtype != object and (values != values.round()).any():
+        return
     distinct = len(set(values.tolist()))
     if values.dtype == object:
         names_nodes = distinct > 0.9 * len(values)
     else:
         called_so = re.search(r"(\b|_)(?i:id|index)$|[a-z]I[dD]$", str(name))
-        names_nodes = distinct == len(values) > 0 and not (values % 1).any()
+        names_nodes = distinct == len(values) > 0
         names_nodes = names_nodes and bool(called_so or np.ptp(values) == distinct - 1)
     if names_nodes and len(values) >= FEW_ROWS:
         raise ValueError(

@@ -17,7 +17,7 @@ from torch.nn.functional import pad
 
 from ..core.problem import Problem
 from ..graphs.aliases import Array
-from ..graphs.graph import Graph, stacked, sum_by_block, unstacked
+from ..graphs.graph import Graph, chunk_size, stacked, unstacked
 
 # %% ../../nbs/inside/search/embedding.ipynb #c425904e
 NO_WEIGHT = 1e-3  # of the leading singular value: its square is lost in single precision
@@ -100,67 +100,62 @@ def count_signals(problem: Problem, squares: Tensor) -> int:
 
 # %% ../../nbs/inside/search/embedding.ipynb #09ad88cc
 CANDIDATES = 12  # drawn for each centre, of which the best is kept
+FAR = 1e30  # a squared distance that is never the least, yet can be summed
 SAME_POINT = 1e-5  # a smaller squared distance, beside the squared length, is rounding error
 
 
-def _seed_centers(points: Array, k: int, rng: Generator) -> tuple[Array, Array]:
+def _seed_centers(points: Tensor, k: int, rng: Generator) -> tuple[Tensor, Tensor]:
     """k rows from each slice of `points`, and which of them differ from the earlier ones.
 
     `points` is graphs × n × (r + 1); the last coordinate is 1, or 0 for a row of padding.
     """
-    Y, ones, slices = points[..., :-1], points[..., -1:], np.arange(len(points))
-    lengths = np.square(Y).sum(2, keepdims=True)
+    (Y, ones), n = points.tensor_split([-1], 2), points.shape[1]
+    lengths = Y.square().sum(2, keepdim=True)
     # One product of these gives squared distances, less an allowance for rounding.
-    left = np.concatenate([-2 * Y, lengths, ones], 2)
-    right = np.concatenate([points, (1 - SAME_POINT) * lengths], 2).swapaxes(1, 2).copy()
-    nearest, chosen, distinct = ones[..., 0], list[Array](), []
-    for draws in 1 - rng.random((k, len(points), CANDIDATES), np.float32):
-        cumulative = np.maximum(nearest, 0).cumsum(1)
-        total = cumulative[:, -1:]
-        drawn = np.array(list(map(np.searchsorted, cumulative, draws * total)))
-        outcomes = _product(left[slices[:, None], drawn if chosen else drawn[:, :1]], right)
+    left = torch.cat([-2 * Y, lengths + FAR * (1 - ones), ones], 2)
+    right = torch.cat([points, (1 - SAME_POINT) * lengths], 2).mT.contiguous()
+    # The largest of the weights over exponential variables are a sample by those weights.
+    luck = torch.from_numpy(1 / (rng.standard_exponential(2 * n, np.float32) + 1e-9)).to(points)
+    nearest, chosen, keys = ones.mT, list[Tensor](), []
+    for shift in rng.integers(n, size=k).tolist():
+        key, drawn = (nearest * luck[shift : shift + n]).mT.topk(
+            min(CANDIDATES, n) if chosen else 1, 1
+        )
+        outcomes = torch.bmm(left.gather(1, drawn.expand(-1, -1, left.shape[2])), right)
         if chosen:
-            np.minimum(outcomes, nearest[:, None], out=outcomes)
-        best = outcomes.sum(2).argmin(1)
-        nearest = outcomes[slices, best]
-        chosen.append(drawn[slices, best])
-        distinct.append(total > 0)
-    return Y[slices[:, None], np.transpose(chosen)], np.hstack(distinct)
-
-
-def _product(A: Array, B: Array) -> Array:
-    """By torch, since NumPy's threads would compete with its own."""
-    return torch.bmm(torch.from_numpy(A), torch.from_numpy(B)).numpy()
+            outcomes.clamp_max_(nearest)
+        best = outcomes.sum(2, keepdim=True).argmin(1, keepdim=True)
+        nearest = outcomes.gather(1, best.expand(-1, -1, n))
+        chosen.append(drawn.gather(1, best))
+        keys.append(key)
+    largest = torch.cat([keys[0].expand_as(keys[-1]), *keys[1:]], 2)[:, 0]
+    return Y.take_along_dim(torch.cat(chosen, 1), 1), largest > 0
 
 # %% ../../nbs/inside/search/embedding.ipynb #cdc1d40d
 LLOYD_STEPS = 4  # the solver does the rest, and on the graph itself
 SAMPLED_DISTANCES, SAMPLED_PER_CENTER = 500_000, 40  # a sample has at least this many of both
-DISTANCES_AT_ONCE = 2**20
 
 
-def _nearest_center(points: Array, centers: Array, distinct: Array) -> Array:
-    """graphs × n labels. The points end in a 1, which picks up a centre's squared length."""
-    lengths = np.where(distinct, np.square(centers).sum(2), np.finfo(centers.dtype).max)
-    prices = np.concatenate([-2 * centers, lengths[..., None]], 2).swapaxes(1, 2)
-    count = max(1, DISTANCES_AT_ONCE // lengths.size)
-    parts = (points[:, first : first + count] for first in range(0, points.shape[1], count))
-    return np.hstack([_product(part, prices).argmin(2) for part in parts])
+def _distances(points: Tensor, centers: Tensor, distinct: Tensor) -> Tensor:
+    """graphs × k × n: squared distances, less the squared lengths of points that end in 1."""
+    lengths = centers.square().sum(2).masked_fill_(~distinct, FAR)
+    return torch.bmm(torch.cat([-2 * centers, lengths[..., None]], 2), points.mT)
 
 
 def kmeans(Y: Tensor, k: int, rng: Generator, sizes: Sequence[int] | None = None) -> Tensor:
     """Labels for the rows of Y; runs of the given `sizes` are clustered apart."""
     sizes, most = list(sizes or [len(Y)]), max(SAMPLED_DISTANCES // k, SAMPLED_PER_CENTER * k)
-    everyone = pad(Y.cpu(), (0, 1), value=1)
-    sample = points = stacked(everyone, sizes).numpy()
+    everyone = pad(Y, (0, 1), value=1)
+    sample = points = stacked(everyone, sizes)
     if max(sizes) > most:  # the centres of a large set are fitted on a part of it
         runs = [run[rng.permutation(len(run))[:most]] for run in torch.split(everyone, sizes)]
-        sample = stacked(torch.cat(runs), list(map(len, runs))).numpy()
-
+        sample = stacked(torch.cat(runs), list(map(len, runs)))
     centers, distinct = _seed_centers(sample, k, rng)
-    first, rows = k * np.arange(len(sizes))[:, None], torch.from_numpy(sample).flatten(0, 1)
     for _ in range(LLOYD_STEPS):
-        labels = torch.from_numpy((_nearest_center(sample, centers, distinct) + first).ravel())
-        sums = sum_by_block(labels, len(sizes) * k, rows).numpy().reshape(len(sizes), k, -1)
-        np.divide(sums[..., :-1], sums[..., -1:], out=centers, where=sums[..., -1:] > 0)
-    labels = torch.from_numpy(_nearest_center(points, centers, distinct))
-    return unstacked(labels, sizes).to(Y.device)
+        distances = _distances(sample, centers, distinct)
+        members = distances.eq_(distances.amin(1, keepdim=True))
+        sums, counts = torch.bmm(members, sample).tensor_split([-1], 2)
+        centers = torch.where(counts > 0, sums / counts, centers)
+    parts = points.split(max(1, chunk_size(Y) // distinct.numel()), 1)
+    labels = [_distances(part, centers, distinct).min(1).indices for part in parts]
+    return unstacked(torch.cat(labels, 1), sizes)

@@ -72,7 +72,7 @@ def components(graph: Graph, Y: sp.csr_array, rng: Generator) -> tuple[Tensor, T
     def centered(Q: Tensor) -> Tensor:
         return present * (Q - (present * Q).sum(0) / present.sum().clamp_min(1))
 
-    Q = centered(graph.tensor(rng.standard_normal((graph.n, rank), np.float32)))
+    Q = centered(graph.tensor(rng.standard_normal((Y.shape[0], rank), np.float32)))
     for _ in range(PASSES):
         Q = orthonormal(centered(rows.times(orthonormal(columns.times(Q), rank))), rank)
     axes, values = principal_axes(columns.times(Q), RANK)

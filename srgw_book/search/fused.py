@@ -115,6 +115,17 @@ class Fusion:
         return self
 
 # %% ../../nbs/beyond/attributes.ipynb #b08fb622
+def features_gain(tokens: Tokens, labels: Tensor) -> tuple[float, float]:
+    """The nats that a mixture of these blocks saves on the features, and those on labels."""
+    P = one_hot(labels, int(labels.max()) + 1, tokens.lengths.dtype)
+    own = tokens.by_fold(P)
+    others = (own.sum(0) - own).relu()
+    T = tokens.log_ratios(others, tokens.best_prior(own, others))
+    F = tokens.costs(T, tokens.correlation(T, labels))
+    of_mixture = total((P.mean(0).log() - F).logsumexp(1))
+    return of_mixture, -total(F.gather(1, labels[:, None])) - of_mixture
+
+
 class Gains(NamedTuple):
     """Nats that the blocks save, beside a single block."""
 

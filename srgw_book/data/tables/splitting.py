@@ -240,7 +240,8 @@ class Table:
             )
             return frame.iloc[int(borrowed) :]
 
-        return pd.concat(side_by_side(part, cuts, [*cuts[1:], len(data)]), ignore_index=True)
+        parts: list[pd.DataFrame] = side_by_side(part, cuts, [*cuts[1:], len(data)])
+        return pd.concat(parts, ignore_index=True)
 
 # %% ../../../nbs/inside/data/tables/splitting.ipynb #0740cee8
 def _weights_from_dictionaries(data: bytes) -> bytes:
