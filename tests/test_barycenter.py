@@ -56,7 +56,7 @@ def test_blocks_are_aligned_whatever_their_shares():
     samples = [
         SBM(B, np.divide(w, 10)).sample(300 - 30 * g, seed=g) for g, w in enumerate(shares)
     ]
-    model = fit_many([sample.adjacency for sample in samples], 4)
+    model = fit_many([sample.adjacency for sample in samples], 4, n_init=4)
     truth = np.concatenate([sample.latent for sample in samples])
     assert same_partition(np.concatenate(model.labels), truth)
 

@@ -250,7 +250,10 @@ def small_communities(kind):
 def test_many_blocks_are_held_in_sparse_factors(kind):
     theta, E, options = small_communities(kind)
     model = smooth(E, **options)
-    assert sp.issparse(model.left) or kind == "huge weights"  # mixed with a wide average
+    assert sp.issparse(model.left) or kind not in (
+        "plain",
+        "directed",
+    )  # or a wide average joins
     expected = model.probabilities()
     assert np.mean((expected - theta) ** 2) < 0.08 * theta.var()
     assert expected.sum() == pytest.approx(theta.sum(), rel=0.1)

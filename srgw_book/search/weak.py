@@ -400,14 +400,14 @@ class SoftSearch:
 def spectral_starts(
     problem: Problem, found: Spectrum, k: int | None, most: int, rng: Generator
 ) -> list[Tensor]:
-    """Labels from k-means on the leading directions: k blocks, or one more than the signals.
+    """Labels from k-means on the leading directions: k blocks, or a few more than the signals.
 
     Two modes may share k blocks evenly, or one of them may have as many as the signals suggest.
     """
     graph, modes = problem.graph, int(problem.graph.modes.max()) + 1
     suggested = min(max(2, found.signals + 1), max(1, most // modes))
     divisions: set[tuple[int, ...]] = {(k or suggested,) * modes}
-    if not k and graph.directed and suggested < most:  # a cycle of three has one complex signal
+    if not k and modes == 1 and suggested < most:  # a last signal may hide in the noise
         divisions.add((suggested + 1,))
     if k and modes == 2:
         fewer = k // 2, min(suggested, k // 2)
