@@ -82,7 +82,7 @@ def test_k_is_chosen(method):
 
 
 def test_noise_does_not_replace_blocks_that_show_only_with_k_given():
-    A = planted(0.016, 0.004, np.arange(600) % K)
+    A = planted(0.015, 0.0045, np.arange(600) % K)
     assert fit(A).k == 1
     with pytest.warns(UserWarning, match="not used"):
         model = fit(A, K, features=np.random.default_rng(0).normal(size=(600, 4)))

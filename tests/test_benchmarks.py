@@ -1,22 +1,18 @@
 """The instruments behind `make bench` measure what they say."""
 
 import sys
-from pathlib import Path
-
-import networkx as nx
-import numpy as np
-import pytest
-from sklearn.metrics import adjusted_rand_score
-
-from srgw_book import SBM
-
-sys.path.append(str(Path(__file__).parents[1] / "benchmarks"))
 
 import held_out
 import methods
+import networkx as nx
+import numpy as np
+import pytest
 import recovery
 from run import table_of
+from sklearn.metrics import adjusted_rand_score
 from trials import Trial
+
+from srgw_book import SBM
 
 SAMPLE = SBM([[0.3, 0.02], [0.02, 0.2]]).sample_sparse(200)
 TEST = held_out.split(SAMPLE.adjacency, 0)

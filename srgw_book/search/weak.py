@@ -136,13 +136,16 @@ def split_largest(labels: Tensor, halves: Tensor, count: int) -> Tensor:
 
 
 def merge_closest(problem: Problem, soft: Soft, count: int) -> Tensor:
-    """The likeliest labels, after merging the `count` pairs of blocks most often confused."""
+    """The likeliest labels, after merging the `count` pairs whose beliefs correlate most."""
     P = soft.P[:, soft.P.argmax(1).unique()]
     shared = between(problem.graph, P, P)[0].numpy()
-    confusion, into = (shared / shared.diagonal()).ravel(), np.arange(len(shared))
-    for cell in np.argsort(-confusion):
+    sizes, into = P.sum(0).cpu().double().numpy(), np.arange(len(shared))
+    covariance = shared - np.outer(sizes, sizes) / len(P)
+    deviations = np.sqrt(covariance.diagonal().clip(1e-12))
+    correlation = (covariance / np.outer(deviations, deviations)).ravel()
+    for cell in np.argsort(-correlation):
         a, b = into[list(divmod(cell, len(into)))]
-        if count > 0 and a != b and confusion[cell] > 0:  # two modes are never confused
+        if count > 0 and a != b and shared.flat[cell] > 0:  # two modes share no node
             into[into == b], count = a, count - 1
     return compact((P @ problem.graph.tensor(np.eye(len(into))[into])).argmax(1))[0]
 
@@ -345,7 +348,7 @@ class SoftSearch:
             if count > pair and round(share * best.k) > pair:
                 share /= 3
                 continue
-            for count in sorted({pair, best.k // 2}):
+            for count in sorted({pair, math.ceil(best.k / 2)}):
                 if not self.k and best.k - count > self.fewest and not self.gained_on(best):
                     self.improve(merge_closest(self.problem, best, count), models)
             if not self.gained_on(best):
