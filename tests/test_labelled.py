@@ -1,9 +1,9 @@
 import re
 
+import pooch
 import pytest
 from sample_data import GML
 
-from srgw_book.data.datasets import _verified
 from srgw_book.data.labelled import _CHECKSUMS, LABELLED_NETWORKS, load_labelled
 
 
@@ -44,10 +44,10 @@ def test_a_missing_file_or_network_is_named(tmp_path):
 
 
 def test_real_files_match_their_checksums_and_a_plain_reading(real_data):
-    texts = {
-        name: _verified(_CHECKSUMS[file], real_data / "labelled" / file).decode()
-        for name, file in LABELLED_NETWORKS.items()
-    }
+    texts = {}
+    for name, file in LABELLED_NETWORKS.items():
+        assert pooch.file_hash(real_data / "labelled" / file) == _CHECKSUMS[file]
+        texts[name] = (real_data / "labelled" / file).read_text("utf-8")
     ends = re.findall(r"source (\d+)\s+target (\d+)", texts["football"])
     network = load_labelled("football", real_data)
     edges = zip(*network.adjacency.nonzero(), strict=True)

@@ -20,6 +20,10 @@ TABLE = pd.DataFrame(
 )
 
 
+def by_name(known, nodes="abc"):
+    return {node: known.names[a] for node, a in zip(nodes, known.blocks, strict=True) if a >= 0}
+
+
 @pytest.fixture
 def read(tmp_path):
     def run(text, nodes="abc", **options):
@@ -62,7 +66,7 @@ SAVED = {
 def test_every_form_gives_the_same_table(form, tmp_path):
     SAVED[form](tmp_path / "table")
     table = read_nodes(tmp_path / "table", NODES[::-1], features=[], known="Team")
-    assert table.known.to_dict() == {"007": "red", "São Paulo": "blue"}
+    assert by_name(table.known, NODES[::-1]) == {"007": "red", "São Paulo": "blue"}
     assert (list(table.features.index), list(table.features)) == (NODES, ["height", "region"])
     np.testing.assert_array_equal(table.features["height"], TABLE["height"])
     assert table.features["region"].fillna("?").tolist() == ["NA", "EU", "?", "EU", "NA"]
@@ -94,22 +98,22 @@ def test_names_that_a_spreadsheet_changed_are_matched_with_a_warning(read):
     with pytest.warns(UserWarning, match="2 names .* only as numbers"):
         table = read("id,x\n7,1\n12.0,2\n3,1\n", ["007", "12", "3"])
     assert table.features["x"].to_dict() == {"007": 1, "12": 2, "3": 1}
-    with pytest.warns(UserWarning, match="Left out 1 row .* no '7'"):
+    with pytest.warns(UserWarning, match="1 rows .* name no node.* '7'"):
         table = read("id,x\n7,1\n3,2\n4,2\n", ["007", "07", "3", "4"])
     assert list(table.features.index) == ["3", "4"]
 
 
 def test_known_blocks(read):
-    assert read("id,k\na,2.0\nb,NA\nc,10\n", known="k").known.to_dict() == {"a": 2, "c": 10}
-    assert read("id,k\na,01\nb,\nc,1\n", known="k").known.to_dict() == {"a": "01", "c": "1"}
-    with pytest.warns(UserWarning, match="-1 in 'k' to mean"):
-        assert read("id,k\na,-1\nb,0\n", known="k").known.to_dict() == {"b": 0}
+    assert by_name(read("id,k\na,2.0\nb,NA\nc,10\n", known="k").known) == {"a": 2, "c": 10}
+    assert by_name(read("id,k\na,01\nb,\nc,1\n", known="k").known) == {"a": "01", "c": "1"}
+    with pytest.warns(UserWarning, match="'-1' in 'k' to mean"):
+        assert by_name(read("id,k\na,-1\nb,0\n", known="k").known) == {"b": 0}
     with pytest.warns(UserWarning, match="'Red' and 'red' in 'k' for different blocks"):
-        assert read("id,k\na,Red\nb,red\n", known="k").known.nunique() == 2
+        assert read("id,k\na,Red\nb,red\n", known="k").known.names == ["Red", "red"]
     with pytest.warns(UserWarning, match="'NA' in 'k' to mean that the block is not known"):
-        assert read("id,k\na,EU\nb,NA\nc,AS\n", known="k").known.tolist() == ["EU", "AS"]
+        assert read("id,k\na,EU\nb,NA\nc,AS\n", known="k").known.names == ["AS", "EU"]
     with pytest.warns(UserWarning, match="'NA' in 'k' for a block"):
-        assert read("id,k\na,EU\nb,NA\nc,\n", known="k").known.tolist() == ["EU", "NA"]
+        assert read("id,k\na,EU\nb,NA\nc,\n", known="k").known.names == ["EU", "NA"]
 
 
 AGES = "".join(f"{node},{age}\n" for age, node in enumerate("abcdefghijkl"))
@@ -126,7 +130,7 @@ AGES = "".join(f"{node},{age}\n" for age, node in enumerate("abcdefghijkl"))
         ("me,boss,x\na,b,1\nb,c,1\nc,a,2\n", {}, "'me' or 'boss'; say with --node-column"),
         (f"id,age\n{AGES}m,12 years\n", {}, "line 14 has '12 years'"),
         ("id;x\na;1,234\nb;2\n", {}, "set --node-decimal ,"),
-        ("id,k\na,\nb,\n", {"known": "k"}, "gives no node of the graph a block"),
+        ("id,k\na,\nb,\n", {"known": "k"}, "gives no node a block"),
         ("id,x\n", {}, "no rows below the header"),
         ("id\na\nb\n", {}, "no column describes"),
         ("id,x\na,1\nb,2\n", {"features": ["id", "x"]}, "no column names"),

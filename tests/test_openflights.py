@@ -1,10 +1,11 @@
 import csv
 
+import pooch
 import pytest
 from sample_data import AIRPORTS, ROUTES
 
 from srgw_book import load_openflights
-from srgw_book.data.openflights import _verified
+from srgw_book.data.openflights import _CHECKSUMS
 
 
 def load(folder, airports=AIRPORTS, routes=ROUTES):
@@ -51,8 +52,10 @@ def test_a_missing_file_is_named(tmp_path):
 
 
 def test_real_network_against_plain_sets(real_data):
+    folder = real_data / "openflights"
+    assert {name: pooch.file_hash(folder / name) for name in _CHECKSUMS} == _CHECKSUMS
     airports, routes = (
-        list(csv.reader(_verified(real_data / "openflights" / name).decode().splitlines()))
+        list(csv.reader((folder / name).read_text("utf-8").splitlines()))
         for name in ("airports.dat", "routes.dat")
     )
     codes = {row[4] for row in airports}

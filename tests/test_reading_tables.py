@@ -243,8 +243,7 @@ def test_the_rule_and_the_options(read, text, options, directed, expected, said)
         (",a,b,c\na,0,1,0\nb,1,0\nc,0,1,0", "line 3 has 3 values"),
         (",a,b\nc,0,1\nd,1,0", "row 'c' has no column.*column 'a' no row"),
         (",a,a\na,0,1\na,1,0", "both named 'a'"),
-        ("a,b\nРим,Осло".encode("cp1251"), "line 2 .*--encoding"),
-        ("São,b\n".encode() + "São,c".encode("cp1252"), "line 2 .*one encoding"),
+        ("a,b\n東京,大阪、京都".encode("shift-jis"), "--encoding"),
         (b"\x89PNG\r\n\x1a\n\0\0\0\rIHDR\0\0\1\0", "not text"),
         (gzip.compress(b"a b\n" * 50)[:-9], "gzip file is damaged"),
         ('{"nodes": [], "links": []}', "JSON"),
@@ -465,3 +464,87 @@ def test_names_are_sorted_as_their_words_and_numbers_would_be():
     rng = np.random.default_rng(0)
     names = {"".join(rng.choice([*"0019ab é-"], rng.integers(6))) for _ in range(3000)}
     assert natural_order(list(names))[1] == sorted(names, key=key)
+
+
+RING = [(i, (i + step) % 40) for i in range(40) for step in (1, 3, 7)]
+
+
+def lines(row, top=""):
+    return top + "".join(
+        row.format(a, b, e + 1, e % 2, e % 3 // 2) + "\n" for e, (a, b) in enumerate(RING)
+    )
+
+
+AS_FOUND = {
+    "R's default titles": (lines('"{2}","V{0}","V{1}"', '"","V1","V2"\n'), {}),
+    "the same from write.table": (lines('"{2}" "V{0}" "V{1}"', '"V1" "V2"\n'), {}),
+    "notes, and ; after every line": (
+        lines(
+            "V{0},V{1},2011;", "Deals;\nSee the notes; all rounded.\n;\nSeller,Buyer,Year;\n"
+        ),
+        {},
+    ),
+    "; after every name": (lines("V{0},V{1};", "source,target;\n"), {}),
+    "titles behind #": (
+        lines("{2}\t7\tV{0}\tV{1}", "#Record\tTaxon\tGene\tPartner\n"),
+        {"columns": ("Gene", "Partner")},
+    ),
+    "titles behind # and a space": (
+        lines("{2} V{0} V{1}", "# n gene partner\n"),
+        {"columns": ("gene", "partner")},
+    ),
+    "constants and flags": (
+        lines("7,3/2/01,V{0},V{1},{3},{4}", "room,date,send_col,receive_col,to_all,from_all\n"),
+        {},
+    ),
+}
+
+
+@pytest.mark.filterwarnings("ignore:every row is read as an edge")
+@pytest.mark.parametrize(("text", "options"), AS_FOUND.values(), ids=AS_FOUND)
+def test_tables_as_they_are_found(read, text, options):
+    assert edges(read(text, **options)) == {
+        tuple(sorted((f"V{a}", f"V{b}"))): 1 for a, b in RING
+    }
+
+
+def test_flags_that_pass_for_ends_come_with_the_real_ones(read):
+    with pytest.warns(UserWarning, match=r"columns=\(1, 2\)"):
+        read(lines("7,{0},{1},{3},{4}", "room,who,whom,to_all,from_all\n"))
+
+
+@pytest.mark.parametrize("mark", ["NA", "NULL", "\\N"])
+def test_a_bare_mark_among_quoted_names_is_no_node(read, mark):
+    text = lines('"V{0}","V{1}"', '"from","to"\n') + f'"Solo",{mark}\n{mark},"V1"\n'
+    with pytest.warns(UserWarning, match="read as missing, in 2 rows"):
+        graph = read(text)
+    assert (len(graph.nodes), graph.nodes[0], graph.adjacency.nnz) == (41, "Solo", 240)
+    assert mark in read(text.replace(mark, f'"{mark}"')).nodes
+
+
+@pytest.mark.parametrize("form", ["{},", "{:.18e},", "{} "])
+def test_an_edge_index_saved_as_text_is_named(read, form):
+    rows = np.random.default_rng(0).integers(500, size=(2, 8000))
+    with pytest.raises(ValueError, match="edge_index"):
+        read("".join("".join(map(form.format, row))[:-1] + "\n" for row in rows))
+
+
+def test_a_serial_number_is_not_offered_as_a_weight(read):
+    assert (
+        "weight='"
+        not in read(lines("V{0},V{1},{2},1{3}", "Source,Target,Row,Weight\n")).summary
+    )
+
+
+@pytest.mark.parametrize("gap", ["\t", " "])
+def test_cytoscapes_sif(tmp_path, gap):
+    (tmp_path / "net.sif").write_text("a pd b c\nb pp c\nalone\n".replace(" ", gap))
+    graph = read_graph(tmp_path / "net.sif")
+    assert (graph.nodes, edges(graph)) == (["a", "alone", "b", "c"], spelled("a-b a-c b-c"))
+    assert "layer=1" in graph.summary
+
+
+def test_the_summary_names_a_guessed_encoding(read):
+    assert "Read as cp1252" in read(CLEAN.encode("cp1252")).summary
+    assert "Read as utf-16" in read(CLEAN.encode("utf-16")).summary
+    assert "Read as" not in read(CLEAN).summary

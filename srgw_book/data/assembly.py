@@ -8,7 +8,7 @@ __all__ = ['GraphFile']
 # %% ../../nbs/inside/data/assembly.ipynb #91d725de
 import os
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -18,11 +18,12 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from srgw_book.data.formats.decoding import canonical, require_room
+from srgw_book.data.formats.decoding import require_room
 from srgw_book.data.formats.options import Doubt, Options, option
 from srgw_book.graphs.aliases import Array
+from srgw_book.graphs.coding import canonical
 from srgw_book.graphs.edges import Merged, Records, as_features, merge, mutual_pairs
-from srgw_book.graphs.matrices import is_triangular
+from srgw_book.graphs.matrices import from_entries, is_triangular
 from srgw_book.results.display import counted
 
 # %% ../../nbs/inside/data/assembly.ipynb #49631e57
@@ -47,6 +48,24 @@ class GraphFile:
 
     def __repr__(self) -> str:
         return self.summary
+
+    def with_nodes(self, names: Iterable[object]) -> "GraphFile":
+        """The graph with those of `names` that it lacks as further nodes, without edges."""
+        present = set(self.nodes)
+        new = [name for name in dict.fromkeys(map(str, names)) if name not in present]
+        if new and self.n_rows:
+            raise ValueError(
+                f"the graph has two sides, and it is not known which {new[0]!r} is on"
+            )
+        n, entries = len(self.nodes) + len(new), self.adjacency.tocoo()
+        E = from_entries(entries.data, entries.coords, (n, n, *entries.shape[2:]))
+        summary = f"{self.summary}\nAdded {counted(len(new), 'node')} with no edge."
+        return replace(
+            self,
+            adjacency=E if self.layers else E.tocsr(),
+            nodes=self.nodes + new,
+            summary=summary,
+        )
 
 # %% ../../nbs/inside/data/assembly.ipynb #a58be709
 _THREADS = 4  # more gain little, since part of the work holds the lock

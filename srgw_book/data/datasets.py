@@ -6,15 +6,10 @@
 __all__ = []
 
 # %% ../../nbs/inside/data/datasets.ipynb #6a6159e4
-import hashlib
 import os
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
-from tempfile import TemporaryDirectory
-from typing import TypeVar
 
 from .formats.decoding import to_utf8
 
@@ -58,63 +53,34 @@ def plain_text(data: bytes) -> bytes:
     guesses: list[str] = []
     with suppress(ValueError):  # Its advice names an option that the loaders lack.
         text = to_utf8(data, None, guesses)
-        if not guesses:
+        if "cp1252" not in "".join(guesses):
             return text
     raise ValueError("it is not UTF-8 or UTF-16 text; save it as UTF-8, or fetch it again")
 
 # %% ../../nbs/inside/data/datasets.ipynb #31c63c04
-_Contents = TypeVar("_Contents")
-
-
-def _cache_root() -> Path:
+def fetch(source: Source, name: str, checksum: str | None) -> Path:
+    """The cached file `name`, downloaded first if it is missing or lacks this SHA-256."""
     import pooch  # Not at the top: in Jupyter without ipywidgets, importing it warns.
 
-    return Path(pooch.os_cache("srgw_book"))
-
-
-def _download(url: str, target: Path, read_checked: Callable[[Path], _Contents]) -> _Contents:
-    import pooch
-
-    target.parent.mkdir(parents=True, exist_ok=True)
-    with TemporaryDirectory(dir=target.parent, prefix=".partial-") as staging:
-        arrival = Path(staging) / target.name
-        transfer = pooch.HTTPDownloader(progressbar=True, chunk_size=2**16, timeout=30)
-        transfer(url, str(arrival), None)
-        contents = read_checked(arrival)
-        arrival.replace(target)
-    return contents
+    root = Path(pooch.os_cache("srgw_book"))
+    target, advice = (
+        root / source.folder / name,
+        f"{source.advice(root)}or point `path` or SRGW_DATA at a copy.",
+    )
+    transfer = pooch.HTTPDownloader(progressbar=True, chunk_size=2**16, timeout=30)
+    try:
+        return Path(
+            pooch.retrieve(
+                source.address + name, checksum, target.name, target.parent, downloader=transfer
+            )
+        )
+    except OSError as error:  # Network errors are of this kind, as is a full disk.
+        problem = f"{name} is not in the cache, and downloading it failed"
+        raise OSError(f"{problem}. {advice}\nThe cause: {error}") from error
+    except ValueError as error:
+        raise ValueError(f"The download of {name} has the wrong contents. {advice}") from error
 
 # %% ../../nbs/inside/data/datasets.ipynb #f69e2ee8
-def fetch(source: Source, name: str, read_checked: Callable[[Path], _Contents]) -> _Contents:
-    """Apply `read_checked` to the cached file `name`, downloading it first if need be."""
-    root = _cache_root()
-    target, state = root / source.folder / name, "is not in the cache"
-    if target.is_file():
-        try:
-            return read_checked(target)
-        except ValueError as error:
-            state = f"is in the cache but damaged ({error})"
-    advice = f"{source.advice(root)}or point `path` or SRGW_DATA at a copy."
-    try:
-        return _download(source.address + name, target, read_checked)
-    except OSError as error:  # Network errors are of this kind, as is a full disk.
-        raise OSError(
-            f"{name} {state}, and downloading it failed. {advice}\nThe cause: {error}"
-        ) from error
-    except ValueError as error:
-        raise ValueError(
-            f"The download of {name} has the wrong contents and was discarded: {error}. "
-            f"{advice}"
-        ) from error
-
-
-def _verified(checksum: str, file: Path) -> bytes:
-    contents = file.read_bytes()
-    if hashlib.sha256(contents).hexdigest() != checksum:
-        raise ValueError(f"its SHA-256 is not {checksum}")
-    return contents
-
-
 def contents_of(
     source: Source, file: str, checksum: str, path: str | os.PathLike[str] | None
 ) -> bytes:
@@ -122,7 +88,7 @@ def contents_of(
     source = replace(source, files=(file,))
     folder = find_local(source, path)
     if folder is None:
-        return fetch(source, file, partial(_verified, checksum))
+        return fetch(source, file, checksum).read_bytes()
     if not (folder / file).is_file():
         raise FileNotFoundError(
             f"{folder} is not a folder that holds {file}. Fetch {source.address}{file}"

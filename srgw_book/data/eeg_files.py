@@ -217,10 +217,18 @@ def _fingerprint(eeg: EEGRecordings) -> str:
     return hashlib.sha256("\n".join(names).encode() + nanovolts.tobytes()).hexdigest()
 
 
-def _read_verified(archive: Path) -> EEGRecordings:
-    eeg = _read(archive)
-    if _fingerprint(eeg) != _FINGERPRINT:
-        raise ValueError(f"its recordings are not those of SMNI_CMI_TRAIN ({eeg})")
+def _downloaded(again: bool = True) -> EEGRecordings:
+    """The recordings in the cached archive. A damaged one is fetched once more."""
+    archive = fetch(_SOURCE, _SOURCE.files[0], None)
+    try:
+        if _fingerprint(eeg := _read(archive)) != _FINGERPRINT:
+            raise ValueError(f"its recordings are not those of SMNI_CMI_TRAIN ({eeg})")
+    except ValueError as error:
+        archive.unlink()
+        if again:
+            return _downloaded(again=False)
+        advice = f"{_SOURCE.advice(archive.parents[1])}or point `path` or SRGW_DATA at a copy."
+        raise ValueError(f"The download has the wrong contents: {error}. {advice}") from error
     return eeg
 
 # %% ../../nbs/inside/data/eeg_files.ipynb #f40005ba
@@ -233,7 +241,7 @@ def load_eeg(path: str | os.PathLike[str] | None = None) -> EEGRecordings:
     """
     place, archive = find_local(_SOURCE, path), _SOURCE.files[0]
     if place is None:
-        return fetch(_SOURCE, archive, _read_verified)
+        return _downloaded()
     if path is None:  # Other parts of the database may lie beside the one we want.
         copies = [place / archive.removesuffix(".tar.gz"), place / archive]
         place = next((copy for copy in copies if copy.exists()), place)

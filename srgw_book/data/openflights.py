@@ -6,7 +6,6 @@
 __all__ = ['FlightNetwork', 'load_openflights']
 
 # %% ../../nbs/inside/data/openflights.ipynb #8d14b18f
-import hashlib
 import io
 import os
 from dataclasses import dataclass
@@ -31,16 +30,9 @@ _SOURCE = Source(
 )
 
 
-def _verified(file: Path) -> bytes:
-    contents = file.read_bytes()
-    if hashlib.sha256(contents).hexdigest() != _CHECKSUMS[file.name]:
-        raise ValueError(f"its SHA-256 is not {_CHECKSUMS[file.name]}")
-    return contents
-
-
 def _contents(name: str, folder: Path | None) -> bytes:
     if folder is None:
-        return fetch(_SOURCE, name, _verified)
+        return fetch(_SOURCE, name, _CHECKSUMS[name]).read_bytes()
     if not (folder / name).is_file():
         raise FileNotFoundError(
             f"{folder} is not a folder that holds {name}. "

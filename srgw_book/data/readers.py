@@ -7,6 +7,7 @@ __all__ = ['read_graph']
 
 # %% ../../nbs/inside/data/readers.ipynb #284768a8
 import os
+import re
 import zipfile
 import zlib
 from collections.abc import Callable, Sequence
@@ -24,12 +25,13 @@ from srgw_book.data.formats.decoding import (
     unpack,
 )
 from srgw_book.data.formats.graph_formats import read_gexf, read_gml, read_graphml, read_json
-from srgw_book.data.formats.options import Doubt, Options
+from srgw_book.data.formats.options import Doubt, Options, option
 from srgw_book.data.formats.pajek import read_pajek
 from srgw_book.data.tables.edge_lists import declares_two_sides, read_edge_list
 from srgw_book.data.tables.headers import without_titles
 from srgw_book.data.tables.matrix_tables import read_matrix, with_layout
-from srgw_book.data.tables.neighbour_lists import metis_records, read_neighbours
+from srgw_book.data.tables.neighbour_lists import metis_records, read_neighbours, sif_records
+from srgw_book.data.tables.numerals import is_fraction, is_number
 from srgw_book.data.tables.plausibility import as_lower_matrix, as_neighbours
 from srgw_book.data.tables.splitting import Table, split_table
 from srgw_book.data.tables.workbooks import parquet_table, sheet_table
@@ -71,6 +73,8 @@ def _records(path: Path, options: Options) -> Records:
         options = past_preamble(data, suffix, options)
         if not options.bipartite and (records := metis_records(data)):
             return records
+        if suffix == ".sif" and options.given <= {"directed", "bipartite", "encoding"}:
+            return sif_records(data, options)
         if suffix == ".adjlist" and not options.names_columns:
             options = replace(options, layout="neighbours")
     if kind == "Parquet":
@@ -80,11 +84,29 @@ def _records(path: Path, options: Options) -> Records:
     return _table_records(parsed, options) if isinstance(parsed, Table) else parsed
 
 
+_LONG_ROW = 12  # cells; two shorter rows may be two edges with their attributes
+
+
+def _is_edge_index(table: Table) -> bool:
+    rows = [row.cells for row in table.head]
+    if len(rows) != 2 or not len(rows[0]) == len(rows[1]) > _LONG_ROW:
+        return False
+    return all(
+        is_number(cell) and not is_fraction(cell) for cell in rows[0][:99] + rows[1][:99]
+    )
+
+
 def _table_records(whole: Table, options: Options) -> Records:
     if options.layout == "neighbours":
         return read_neighbours(whole, options)
     table = without_titles(whole, options)
     guessed = not (options.layout or options.names_columns or declares_two_sides(table))
+    if guessed and not options.bipartite and _is_edge_index(table):
+        raise ValueError(
+            "two long rows of numbers look like an edge_index; save its transpose, which has "
+            "an edge to a row, or for a two-mode matrix set "
+            + option(layout="matrix", bipartite=True)
+        )
     options = with_layout(table, options) if guessed else options
     untitled = guessed and not named_ends(table.head[0].cells)
     neighbours, likely = as_neighbours(whole) if untitled else ({}, False)
@@ -97,8 +119,12 @@ def _table_records(whole: Table, options: Options) -> Records:
         ragged = len({sum(map(bool, row.cells)) for row in table.head}) > 1
         doubt = error if isinstance(error, Doubt) else Doubt(str(error))
         lower = as_lower_matrix(table.head[0].line, len(table.head[-1].cells))
+        at_top = (
+            re.match(rf"line {whole.head[0].line} ", doubt.reason) and options.header is None
+        )
+        header = {"a header": {"header": True}} if at_top else {}
         raise Doubt(
-            doubt.reason, neighbours if likely or ragged else {}, lower, doubt.readings
+            doubt.reason, neighbours if likely or ragged else {}, lower, header, doubt.readings
         ) from error
     if likely:
         as_read = {"this reading": {"layout": options.layout or "edges"}}
@@ -185,10 +211,10 @@ def read_graph(
     """Read a graph from a file, which may be packed with gzip, bzip2, xz or zip.
 
     The file is a table (text, xlsx or Parquet), GML, GraphML, GEXF, node-link JSON, Pajek,
-    METIS, Matrix Market, `.npy`, `.npz` or MATLAB's `.mat`. The result has `.adjacency` (SciPy
-    sparse), `.nodes` (strings), `.directed` and `.summary`, which reports every guess. A
-    doubtful guess is a warning, and a file that cannot be read as guessed a `ValueError`; both
-    list the other readings that work.
+    METIS, SIF, Matrix Market, `.npy`, `.npz` or MATLAB's `.mat`. The result has `.adjacency`
+    (SciPy sparse), `.nodes` (strings), `.directed` and `.summary`, which reports every guess;
+    `.with_nodes(names)` adds nodes that have no edge. A doubtful guess is a warning, and a file
+    that cannot be read as guessed a `ValueError`; both list the other readings that work.
 
     Loops are left out. Repeated edges count once, or add their weights if there are weights
     other than 0 and 1. A file that gives every edge both ways, with equal weights, is

@@ -21,7 +21,7 @@ from torch.nn.functional import pad
 from srgw_book.core.beliefs import Beliefs, numbers_held
 from srgw_book.core.problem import Problem, problem_for
 from srgw_book.core.tap import TAP
-from srgw_book.estimation.solution import LIKE_NOISE, NO_STRUCTURE, to_model
+from srgw_book.estimation.solution import LIKE_NOISE, NO_STRUCTURE, UNATTACHED, to_model
 from srgw_book.graphs.aliases import Array
 from srgw_book.graphs.graph import Graph, one_hot, sum_by_block
 from srgw_book.graphs.guards import random_generator, require_count, require_memory
@@ -47,6 +47,7 @@ from srgw_book.search.likelihoods import TEMPERED, best_likelihood
 from srgw_book.search.pipeline import BY_BELIEFS, is_clear, scored
 from srgw_book.search.selection import Solution
 from srgw_book.search.token_costs import FOLDS, Tokens
+from srgw_book.search.transfer import adrift
 from srgw_book.search.weak import beliefs_under
 
 # %% ../../nbs/inside/estimation/attributed.ipynb #f6f7fdc9
@@ -302,6 +303,7 @@ def unsupervised(sources: Sources, k: int | None, k_max: int | None) -> Found:
     return Found(labels, fusion.settle(1) if one_column else fusion)
 
 # %% ../../nbs/inside/estimation/attributed.ipynb #311a3c32
+BYTES_PER_SCORE = 160  # of a node for a class: in each fold, and from each classifier
 HINT = 4  # nats for each unit of the classifier's scores, which run from about 0 to 1
 
 
@@ -420,6 +422,34 @@ def _by_size(labels: Tensor, first: int) -> Tensor:
     return sizes.argsort(descending=True, stable=True).argsort()[labels]
 
 
+GUESSED = "{:,} nodes have no path to a known one, so their blocks are only a guess."
+
+
+def _set_apart(
+    sources: Sources, labels: Array, known: Known, k: int | None, k_max: int | None
+) -> tuple[Array, bool, str]:
+    """Labels that give no name to a component without features or known nodes.
+
+    Also returns whether the last block is an unattached one, and any advice.
+    """
+    graph, anchors = sources.graph, known.blocks >= 0
+    if sources.tokens is not None:
+        anchors = anchors | (np.diff(sources.X.indptr) > 0)
+    if anchors.all() or not (lost := adrift(graph, anchors)).any():
+        return labels, False, ""
+    by_edges = sources.by_edges(k)
+    tiny = by_edges.unattached & (by_edges.labels == by_edges.k - 1)
+    lost &= (labels < len(known.names)) if known.names else tiny
+    # Blocks that the edges alone find there stay blocks, and the other nodes share one.
+    rest = tiny | np.isin(by_edges.labels, by_edges.labels[~lost])
+    apart = labels.max() + 1 + np.where(rest, by_edges.k, by_edges.labels)
+    names, found = np.unique(np.where(lost, apart, labels), return_inverse=True)
+    if graph.n_rows is not None or len(names) > (k or k_max or graph.n):
+        return labels, False, GUESSED.format(lost.sum()) * bool(known.names and lost.any())
+    unattached = bool((lost & rest).any())
+    return found, unattached, UNATTACHED.format(len(names) - 1) * unattached
+
+
 BY_FUSION = "least free energy with the nodes' own costs, by belief propagation"
 
 
@@ -450,6 +480,9 @@ def fit_attributed(
         for each, name in ((k, "k"), (k_max, "k_max"))
     )
     k = k and min(k, k_max or k, n)
+    what = f"Spreading {len(given.names):,} known blocks over {n:,} nodes"
+    instead = "merge the rare classes, or give the labels as init="
+    require_memory(BYTES_PER_SCORE * n * len(given.names), what, instead, graph.device)
     sources = Sources(problem, loss_named, table, by_edges, k, random_generator(seed))
     found = (
         unsupervised(sources, k, k_max)
@@ -460,12 +493,14 @@ def fit_attributed(
     if found.fusion is None:
         model = sources.by_edges(k)
     else:
-        labels = _by_size(found.labels, len(given.names))
-        solution = Solution(labels, np.empty(0), True, BY_FUSION, found.path)
+        labels = _by_size(found.labels, len(given.names)).cpu().numpy()
+        labels, unattached, note = _set_apart(sources, labels, given, k, k_max)
+        z = graph.tensor(labels, torch.int64)
+        solution = Solution(z, np.empty(0), True, BY_FUSION, found.path, unattached)
         model = to_model(problem, solution, False)
         tempered = problem.masses is not None and sources.likelihoods[0].weights in TEMPERED
         history = found.path[:, 1].min() if len(found.path) else model.loss
-        model = model._replace(history=np.array([history]), advice="", tempered=tempered)
+        model = model._replace(history=np.array([history]), advice=note, tempered=tempered)
     kept = _attributes(sources, table, given, found.fusion, model)
     if (
         kept.profile is not None

@@ -210,13 +210,14 @@ def fit(
     graph
         A square NumPy array, SciPy sparse matrix, torch tensor or DataFrame, a DataFrame of
         edges, a networkx or igraph graph, or what `read_graph` returns. An n×n×d array has
-        d features on each edge.
+        d features on each edge. An AnnData gives its graph of neighbours, and any object with
+        an `edge_index` gives that, on `num_nodes` nodes and with any `edge_weight`.
     k
         The most blocks to use. `None` chooses the number by description length.
     features
         A row for each node: an array, a sparse matrix, a DataFrame (matched by name; numbers,
         categories and missing values), or names of a networkx or igraph graph's node
-        attributes. Their weight is found from the data.
+        attributes, or of columns of an AnnData's `obs`. Their weight is found from the data.
     known
         Blocks for some nodes, which stay there: a dict or Series by node, an array with -1 or
         NaN for the others, or the name of a node attribute.
@@ -247,8 +248,9 @@ def fit(
     k_max
         A cap on the chosen number of blocks; by default there is none.
     init
-        "kmeans", "spectral", "product" or "random"; or labels, in order or by node; or an n×k
-        coupling. Only the default goes on to belief propagation if the blocks are weak.
+        "kmeans", "spectral", "product" or "random"; or labels, in order, by node or as sets of
+        nodes; or an n×k coupling.
+        Only the default goes on to belief propagation if the blocks are weak.
     n_init
         How many starts to try. The best result is kept.
     directed

@@ -126,6 +126,12 @@ def _add_node_options(fit: argparse.ArgumentParser) -> None:
         metavar="COLUMN",
         help="its column of names (default: the one that fits)",
     )
+    add(
+        "--keep-nodes",
+        action="store_true",
+        default=None,
+        help="keep its nodes that have no edge",
+    )
     for name in NODE_READING:
         option: dict[str, Any] = READING[name] | {"help": f"as --{name}, for this table"}
         add(f"--node-{name}", **option)
@@ -229,7 +235,7 @@ def _conflict_of_a_fit(args: argparse.Namespace) -> str | None:
         if name in ("features", "known", "levels") and args.adjust:
             return f"{flag} cannot be combined with --adjust"
         if (
-            name in ("features", "known", "adjust") or name.startswith("node_")
+            name in ("features", "known", "adjust", "keep_nodes") or name.startswith("node_")
         ) and not args.nodes:
             return f"{flag} needs --nodes TABLE"
     if args.graphml and args.out is None:

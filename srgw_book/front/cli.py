@@ -88,7 +88,7 @@ def _read_nodes(args: argparse.Namespace, graph: Any) -> Any:
 
     reading = {name: getattr(args, f"node_{name}") for name in NODE_READING}
     columns = args.adjust or args.features, args.known, args.node_column
-    reading["adjust"] = bool(args.adjust)
+    reading |= {"adjust": bool(args.adjust), "keep": bool(args.keep_nodes)}
     with _stage(f"reading {args.nodes}"):
         table = read_nodes(args.nodes, graph.nodes, *columns, **reading)
     if not args.json:
@@ -164,6 +164,8 @@ def _fit(args: argparse.Namespace) -> _Result:
         model = _estimate(args, srgw_book.fit_many, graphs, aligned=args.aligned, **objective)
         return _Result(graphs, model, levels=_levels(model, args.levels))
     table = _read_nodes(args, graphs[0]) if args.nodes else None
+    if table and table.added:
+        graphs = [graphs[0].with_nodes(table.added)]
     about = {"features": table.features, "known": table.known} if table else {}
     if table and args.adjust:
         about = {"covariates": dict(table.features.items())}

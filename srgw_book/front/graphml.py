@@ -46,20 +46,24 @@ def _edges(graph: Any, ids: list[str], weighted: bool) -> Iterator[str]:
     E = sparse.coo_array(graph.adjacency)
     kept = np.flatnonzero((E.data != 0) & (graph.directed | (E.coords[0] <= E.coords[1])))
     layers = [f'<data key="layer">{_text(name)}</data>' for name in graph.layers or ()]
+    labels = [f' label="{_text(name)}"' for name in graph.layers or ()]
     for part in np.split(kept, range(_EDGES_AT_ONCE, len(kept), _EDGES_AT_ONCE)):
         i, j, *layer = (axis[part].tolist() for axis in E.coords)
         data = _data("weight", pd.Series(E.data[part])) if weighted else [""] * len(part)
+        kinds = [labels[at] for at in layer[0]] if layer else [""] * len(part)
         if layer:
             data = [text + layers[at] for text, at in zip(data, layer[0], strict=True)]
         yield "".join(
-            f'<edge source="{ids[a]}" target="{ids[b]}">{text}</edge>\n'
-            for a, b, text in zip(i, j, data, strict=True)
+            f'<edge source="{ids[a]}" target="{ids[b]}"{kind}>{text}</edge>\n'
+            for a, b, kind, text in zip(i, j, kinds, data, strict=True)
         )
 
 
 def write_graphml(graph: Any, nodes: pd.DataFrame, path: Path) -> None:
     """Write a graph from `read_graph`, with the columns of `nodes` as its nodes' attributes."""
     nodes, ids = nodes.rename(columns={"node": "label"}), [*map(_text, graph.nodes)]
+    if graph.n_rows:
+        nodes["bipartite"] = (np.arange(len(ids)) >= graph.n_rows).astype(int)
     if len(set(ids)) < len(ids):
         sides = nodes.get("side", range(len(ids)))
         ids = [f"{side}:{name}" for side, name in zip(sides, ids, strict=True)]

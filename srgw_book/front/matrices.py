@@ -98,6 +98,8 @@ def _add_key(ax: Axes, edges: Array, colours: Array, upright: bool) -> None:
         key = ax.inset_axes(box, transform=blended_transform_factory(*units), sharex=ax)
         key.pcolormesh(edges, [0, 1], colours[None], rasterized=len(colours) > 30)
     key.set_axis_off()
+    for axis in key.xaxis, key.yaxis:  # or a title would measure the names here, as mathematics
+        axis.set_visible(False)
 
 
 def _frame_blocks(ax: Axes, model: Blocks, sizes: Array, down: Array, across: Array) -> None:

@@ -7,9 +7,7 @@ __all__ = []
 
 # %% ../../nbs/inside/front/node_table.ipynb #77a6d625
 import re
-import warnings
 import zipfile
-from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -19,12 +17,14 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..data.formats.decoding import canonical
 from ..data.formats.options import Options
-from ..data.tables.numerals import is_missing, is_number, parse_numbers
+from ..data.tables.numerals import is_missing, is_number, is_text, parse_numbers
 from ..data.tables.workbooks import text_frame
+from ..graphs.coding import canonical, without_zeros
 from ..graphs.guards import TooLargeError
-from ..results.display import counted
+from ..graphs.node_tables import Known, nodes_named, read_known, rows_of
+from ..graphs.objects import warn
+from ..graphs.tokens import is_identifier
 
 # %% ../../nbs/inside/front/node_table.ipynb #9c9823c3
 _NODE_SHEET = re.compile(r'(?i)<sheet [^>]*\bname="([^"&]*(node|vert|attrib)[^"&]*)"')
@@ -61,35 +61,15 @@ def _some(names: Sequence[object], most: int = 8) -> str:
 _NAMES = re.compile(r"(?i)(node|vertex)?[ _.]?(id|name)?")
 
 
-def _whole(name: str) -> str:
-    """`name` without the zeros that leave a whole number the same."""
-    found = re.fullmatch(r"(-?)0*(\d+)([.,]0+)?", name)
-    return found[1] + found[2] if found else name
-
-
-def _nodes_named(cells: Sequence[str], nodes: dict[str, str]) -> list[str | None]:
-    """The node that each cell names, if any; `nodes` are keyed by their canonical names."""
-    cells = [*map(canonical, cells)]
-    written = set(cells)
-    spare_cells = Counter(map(_whole, written - nodes.keys()))
-    spare_nodes: dict[str, list[str]] = {}
-    for name in nodes.keys() - written:
-        spare_nodes.setdefault(_whole(name), []).append(nodes[name])
-    alike = {
-        number: found[0]
-        for number, found in spare_nodes.items()
-        if len(found) == spare_cells[number] == 1
-    }
-    return [nodes.get(cell) or alike.get(_whole(cell)) for cell in cells]
-
-
-def _names_column(cells: pd.DataFrame, nodes: dict[str, str], columns: list[int]) -> int:
+def _names_column(cells: pd.DataFrame, nodes: Sequence[str], columns: list[int]) -> int:
     """Which of `columns` holds the nodes' names."""
     distinct = {column: cells.iloc[:, column].nunique() for column in columns}
     # A column with few values cannot be it, and a table of words has thousands of those.
     varied = [column for column in columns if 2 * distinct[column] >= max(distinct.values())]
-    named = {column: _nodes_named(cells.iloc[:, column].tolist(), nodes) for column in varied}
-    counts = {column: len(set(found) - {None}) for column, found in named.items()}
+    named = {
+        column: nodes_named(cells.iloc[:, column].tolist(), nodes).tolist() for column in varied
+    }
+    counts = {column: len(set(found) - {-1}) for column, found in named.items()}
     if not any(counts.values()):
         raise ValueError(f"no column names the graph's nodes, such as {_some([*nodes], 3)}")
 
@@ -105,35 +85,27 @@ def _names_column(cells: pd.DataFrame, nodes: dict[str, str], columns: list[int]
     return best
 
 
-def _own_rows(cells: pd.DataFrame, column: int, nodes: dict[str, str]) -> "pd.Series[Any]":
-    """The node on each line that has one."""
-    written, title = cells.iloc[:, column].map(canonical), cells.columns[column]
-    found = pd.Series(_nodes_named(written.tolist(), nodes), cells.index, dtype=object)
-    own = found[found.notna() & ~cells.duplicated()]
-    if own.empty:
+def _named_rows(cells: pd.DataFrame, column: int, nodes: Sequence[str]) -> "pd.Series[Any]":
+    """The name on each line, without the lines that repeat another in full."""
+    written, title = cells.iloc[:, column][~cells.duplicated()], cells.columns[column]
+    of_title, *found = nodes_named([title, *written], nodes)
+    if max(found) < 0:
         raise ValueError(f"{title!r} names none of the nodes, such as {_some([*nodes], 3)}")
-    if _nodes_named([title, *written], nodes)[0] and title not in set(written):
+    if of_title >= 0 and title not in set(written):
         raise ValueError(f"the first row is about the node {title!r}; add a header above it")
+    recurs = any(
+        is_text(str(name)) and (values == name).sum() > 1 for name, values in cells.items()
+    )
+    if recurs or (title.strip("0").isdecimal() and written.str.isdecimal().all()):
+        warn(
+            f"the first row, {_some([*cells], 3)}, is taken as the header, but looks like data"
+        )
+    own = pd.Series(found, written.index).loc[lambda node: node >= 0]
     if own.duplicated().any():
         node = own[own.duplicated()].iloc[0]
         first, second = own.index[own == node][:2]
-        raise ValueError(f"lines {first} and {second} both name the node {node!r}")
-    pairs = zip(written.loc[own.index], own, strict=True)
-    if changed := [(cell, node) for cell, node in pairs if canonical(node) != cell]:
-        _warn(
-            f"{counted(len(changed), 'name')} in the table of nodes matched only as numbers, "
-            f"such as {changed[0][0]!r} with the node {changed[0][1]!r}"
-        )
-    if strays := written[found.isna()].tolist():
-        _warn(
-            f"Left out {counted(len(strays), 'row')} of the table of nodes, since the graph "
-            f"has no {_some(strays, 3)}"
-        )
-    return own
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, stacklevel=3)
+        raise ValueError(f"lines {first} and {second} both name the node {nodes[node]!r}")
+    return written[~written.duplicated()]
 
 # %% ../../nbs/inside/front/node_table.ipynb #d76cb3dd
 _FEW_CATEGORIES = 10  # more different numbers than this are a measurement
@@ -175,53 +147,42 @@ def _categories(cells: pd.DataFrame, values: pd.DataFrame) -> pd.DataFrame:
 
 
 def _known(column: "pd.Series[Any]") -> "pd.Series[Any]":
-    """The blocks in `column`, without the rows that give none."""
-    given = column[column != ""].map(canonical)
-    marks = [cell for cell in given.unique() if _is_blank(cell)]
-    others = given[~given.isin(marks)]
-    numbered = others.str.fullmatch(r"-?(0|[1-9]\d*)([.,]0+)?").all()
-    if numbered:
-        given = others.map(_whole).map(int)
-        if (given == -1).any():
-            _warn(f"Took -1 in {column.name!r} to mean that the block is not known")
-            given = given[given != -1]
-    elif marks and len(given) < len(column):
-        _warn(f"Took {_some(marks)} in {column.name!r} for a block; empty the cell if unknown")
-    elif marks:
-        _warn(f"Took {_some(marks)} in {column.name!r} to mean that the block is not known")
-        given = others
-    if given.empty:
-        raise ValueError(f"{column.name!r} gives no node of the graph a block")
-    spellings: dict[str, str] = {}
-    for name in map(str, given.unique()):
-        if (twin := spellings.setdefault(name.casefold().rstrip("."), name)) != name:
-            _warn(f"Took {twin!r} and {name!r} in {column.name!r} for different blocks")
-    return given
+    """The blocks in `column`: whole numbers if all are, and None where a cell is empty."""
+    cells = column.map(canonical).astype(object)
+    blank = cells.map(_is_blank)
+    if cells[~blank].str.fullmatch(r"-?(0|[1-9]\d*)([.,]0+)?").all():
+        numbers = cells[~blank].map(without_zeros).map(int).astype(object)
+        return numbers.replace(-1, "-1").reindex(cells.index)
+    return cells.mask(cells == "")
 
 # %% ../../nbs/inside/front/node_table.ipynb #a7ebaa54
 class NodeTable(NamedTuple):
     features: pd.DataFrame | None
-    known: "pd.Series[Any] | None"
+    known: Known | None
     summary: str
+    added: list[str]  # the nodes that only the table has, if they are to be kept
 
 
 def _describes(column: "pd.Series[Any]") -> bool:
     given = column[column != ""]
     if not column.name or given.empty:
         return False
-    return not given.is_unique or (
-        _is_numeric(column) and not _NAMES.fullmatch(str(column.name))
-    )
+    if not _is_numeric(column):
+        return not (given.is_unique or is_identifier(column.name, given.to_numpy(object)))
+    numbers = pd.to_numeric(given, errors="coerce").dropna().to_numpy(float)
+    named_so = given.is_unique and _NAMES.fullmatch(str(column.name))
+    return not (named_so or is_identifier(column.name, numbers))
 
 
 def _node_table(
     cells: pd.DataFrame,
-    nodes: dict[str, str],
+    nodes: Sequence[str],
     features: Sequence[str] | None,
     known: str | None,
     names: str | None,
     options: Options,
     adjust: bool,
+    keep: bool,
 ) -> NodeTable:
     header, separator = list(cells.columns), cells.attrs.get("separator", ",")
     listed = [
@@ -233,7 +194,16 @@ def _node_table(
     known_at = None if known is None else _column(header, known)
     rest = [column for column in range(len(header)) if column not in (*chosen, known_at)]
     names_at = _names_column(cells, nodes, rest) if names is None else _column(header, names)
-    own = _own_rows(cells, names_at, nodes)
+    written = _named_rows(cells, names_at, nodes)
+    strays = written[nodes_named(written.tolist(), nodes) < 0].tolist()
+    added = [name for name in strays if name and keep]
+    nodes = [*nodes, *added]
+    rows = rows_of(pd.Index(written, dtype=object), nodes, len(nodes), "the table of nodes")
+    own = (
+        pd.Series(nodes, dtype=object)[rows >= 0]
+        .set_axis(written.index[rows[rows >= 0]])
+        .sort_index()
+    )
     cells = cells.loc[own.index]
     where = repr(header[names_at]) if header[names_at] else "the column without a heading"
     said = [f"{len(own):,} of {len(nodes):,} nodes, named in {where}"]
@@ -244,7 +214,7 @@ def _node_table(
             raise ValueError("no column describes the nodes; name some with --features")
         if unused := [header[column] for column in rest if column not in chosen]:
             options.notes.append(f"Did not use {_some(unused)}.")
-    values = blocks = None
+    values, blocks = None, None
     if chosen:
         values = _features(cells.iloc[:, chosen], options.decimal, separator)
         values = _categories(cells.iloc[:, chosen], values) if adjust else values
@@ -257,9 +227,10 @@ def _node_table(
             if columns := list(part):
                 said.append(f"{kind} in {_some(columns)}")
     if known_at is not None:
-        blocks = _known(cells.iloc[:, known_at]).rename(own.to_dict())
-        said.append(f"{len(blocks):,} known, in {_some(sorted(set(blocks.tolist())))}")
-    return NodeTable(values, blocks, " ".join(["; ".join(said) + ".", *options.notes]))
+        given = _known(cells.iloc[:, known_at]).set_axis(pd.Index(own, dtype=object))
+        blocks = read_known(given, None, nodes, len(nodes), repr(header[known_at]))
+        said.append(f"{(blocks.blocks >= 0).sum():,} known, in {_some(blocks.names)}")
+    return NodeTable(values, blocks, " ".join(["; ".join(said) + ".", *options.notes]), added)
 
 
 def read_nodes(
@@ -269,17 +240,18 @@ def read_nodes(
     known: str | None = None,
     column: str | None = None,
     adjust: bool = False,
+    keep: bool = False,
     **reading: Any,
 ) -> NodeTable:
     """The columns `features` and `known` of the table at `path`, indexed by `nodes`.
 
     An empty list of `features` means all. `column` holds the nodes' names, and `reading`
-    has options of `read_graph`. With `adjust`, numbers are categories too.
+    has options of `read_graph`. With `adjust`, numbers are categories too. With `keep`, rows
+    that name no node become nodes.
     """
     try:
-        options, by_name = Options(**reading), {canonical(node): node for node in nodes}
-        cells = _cells(path, options)
-        return _node_table(cells, by_name, features, known, column, options, adjust)
+        cells = _cells(path, options := Options(**reading))
+        return _node_table(cells, nodes, features, known, column, options, adjust, keep)
     except TooLargeError:
         raise
     except zipfile.BadZipFile as error:

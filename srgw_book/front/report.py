@@ -342,6 +342,18 @@ def write_timeline(
     return _write_files(files, folder, sources)
 
 
+def _written(write: Callable[[Path], object], path: Path) -> bool:
+    """Whether the file was written. A picture that fails is left out, at no other cost."""
+    try:
+        write(path)
+    except Exception as error:
+        if path.suffix != ".png" or isinstance(error, OSError):
+            raise
+        path.unlink(missing_ok=True)
+        warnings.warn(f"Could not draw {path.name}: {error}", stacklevel=2)
+    return path.exists()
+
+
 def _write_files(files: dict[str, Any], folder: Path, sources: Sequence[Path]) -> list[Path]:
     outdated, escaped = _leftovers(folder, sources), {}
     for name in sorted(files.keys() - outdated - {*_ALWAYS, *_OF_A_COMPARISON}):
@@ -351,11 +363,12 @@ def _write_files(files: dict[str, Any], folder: Path, sources: Sequence[Path]) -
                 f"Wrote no {name}: {folder} has one that is not ours to replace", stacklevel=2
             )
     with _all_or_none(folder, outdated) as drafts:
-        for name, content in files.items():
+        for name, content in list(files.items()):
             if isinstance(content, pd.DataFrame):
                 escaped[name] = _write_table(content, drafts / name)
-            else:
-                content(drafts / name)
+            elif not _written(content, drafts / name):
+                del files[name]
+                outdated.add(name)  # or an earlier run's would pass for this one's
     for name in filter(escaped.get, escaped):
         kept = "; model.npz has the node names unchanged" * (name == "blocks.csv")
         warnings.warn(

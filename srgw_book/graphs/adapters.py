@@ -6,7 +6,7 @@
 __all__ = []
 
 # %% ../../nbs/inside/graphs/adapters.ipynb #50ee4488
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from os import PathLike
 from typing import Any, NamedTuple
 
@@ -27,11 +27,15 @@ from srgw_book.graphs.matrices import (
 )
 from srgw_book.graphs.objects import (
     Unpacked,
+    as_array,
     edge_columns,
+    from_anndata,
     from_edge_frame,
+    from_edge_index,
     from_igraph,
     from_matrix_frame,
     from_networkx,
+    is_anndata,
     is_instance,
     warn,
 )
@@ -47,6 +51,7 @@ class Network(NamedTuple):
     unobserved: "sp.csr_array[np.bool_] | None" = None  # n×n, with an empty diagonal
     device: Any = None  # of a tensor, since a sparse or two-mode one is unpacked on the host
     marked: bool = False  # whether its sides come from the graph's marks, and not the caller
+    layers: list[Hashable] | None = None  # their names, if they have any
 
     def for_blocks(self, most: int | None) -> "Network":
         """The network, as one set of nodes if its marked sides would have to share a block."""
@@ -58,6 +63,10 @@ def _unpack(graph: Any, weight: Any, directed: bool | None, bipartite: bool) -> 
         return from_networkx(graph, weight, directed, bipartite)
     if is_instance(graph, "igraph", "Graph"):
         return from_igraph(graph, weight, directed, bipartite)
+    if is_anndata(graph):
+        return from_anndata(graph, weight)
+    if hasattr(graph, "edge_index") and not hasattr(graph, "columns"):
+        return from_edge_index(graph, weight, directed)
     is_frame = is_instance(graph, "pandas", "DataFrame")
     is_table = hasattr(graph, "to_pandas") and hasattr(graph, "columns")  # Arrow's or Polars'
     frame = graph.to_pandas() if is_table else graph
@@ -70,9 +79,12 @@ def _unpack(graph: Any, weight: Any, directed: bool | None, bipartite: bool) -> 
         )
     if hasattr(graph, "adjacency") and not (is_frame or callable(graph.adjacency)):
         nodes = list(graph.nodes) if hasattr(graph, "nodes") else None
+        layers = getattr(graph, "layers", None)
         if (n_rows := getattr(graph, "n_rows", None)) and (bipartite or not directed):
-            return Unpacked(rectangle(graph.adjacency, n_rows), nodes, two_mode=True)
-        return Unpacked(graph.adjacency, nodes, getattr(graph, "directed", None))
+            return Unpacked(
+                rectangle(graph.adjacency, n_rows), nodes, two_mode=True, layers=layers
+            )
+        return Unpacked(graph.adjacency, nodes, getattr(graph, "directed", None), layers=layers)
     if is_frame:
         found = from_matrix_frame(graph, bipartite)
     else:
@@ -108,9 +120,12 @@ def _array(graph: Any) -> Any:
     if sp.issparse(graph) or isinstance(graph, np.ma.MaskedArray):
         return graph
     kind = type(graph).__name__
-    if hasattr(graph, "edge_index"):
-        edges = _FROM_EDGES.format("graph.edge_index.T")
-        raise ValueError(f"this {kind} holds its edges as an edge_index; pass {edges}")
+    unknown = ValueError(
+        f"an object of type {kind} is not a graph that can be fitted; pass an array, a "
+        "sparse matrix, a tensor, a DataFrame, or a networkx or igraph graph"
+    )
+    if not (hasattr(graph, "__array__") or isinstance(graph, Sequence)):
+        raise unknown  # before NumPy takes it apart, item by item
     if isinstance(graph, list | tuple) and graph and _is_graph(graph[0]):
         raise ValueError(f"this is a {kind} of graphs; use fit_many, or fit them one by one")
     try:
@@ -120,15 +135,12 @@ def _array(graph: Any) -> Any:
             f"the items of this {kind} differ in shape; for several graphs use fit_many"
         ) from error
     if values.ndim == 0:
-        raise ValueError(
-            f"an object of type {kind} is not a graph that can be fitted; pass an array, a "
-            "sparse matrix, a tensor, a DataFrame, or a networkx or igraph graph"
-        )
+        raise unknown
     return values
 
 
 def _is_graph(item: Any) -> bool:
-    foreign = hasattr(item, "adjacency") or hasattr(item, "ecount")
+    foreign = any(hasattr(item, name) for name in ("adjacency", "ecount", "obsp", "edge_index"))
     return foreign or sp.issparse(item) or is_instance(item, "pandas", "DataFrame")
 
 
@@ -145,7 +157,9 @@ def _require_shape(shape: tuple[int, ...], two_mode: bool) -> None:
         )
     elif len(shape) in (2, 3):
         if shape[0] == 2:
-            advice.append(f"for an edge_index pass {_FROM_EDGES.format('edge_index.T')}")
+            advice.append(
+                "for an edge_index pass types.SimpleNamespace(edge_index=..., num_nodes=n)"
+            )
         elif shape[1] <= _WIDEST_LIST:
             advice.append("for an edge list pass a pandas DataFrame with source and target")
         advice.append("for a two-mode matrix of rows by columns pass bipartite=True")
@@ -179,7 +193,7 @@ def _pairs(given: Any, shape: tuple[int, ...], nodes: list[Hashable] | None) -> 
         return _indexed_pairs(given, shape)
     mask = on_host(given)
     if not (sparse := bool(sp.issparse(mask))):
-        mask = np.asarray(mask)
+        mask = np.asarray(as_array(mask, "unobserved"))
     if mask.shape == shape and len(shape) == 3 and not sparse:
         if (mask.any(2) != mask.all(2)).any():
             raise ValueError("a pair must be unobserved in all of its features or in none")
@@ -261,7 +275,9 @@ def as_network(
         return graph
     if bipartite not in (True, False):
         raise ValueError(f"bipartite must be True or False, not {bipartite!r}")
-    given, nodes, declared, two_mode, is_column = _unpack(graph, weight, directed, bipartite)
+    given, nodes, declared, two_mode, is_column, layers = _unpack(
+        graph, weight, directed, bipartite
+    )
     _require_sides(two_mode, bipartite, directed)
     _require_shape(shape := tuple(given.shape), two_mode)
     n = shape[0] + shape[1] * two_mode
@@ -290,7 +306,7 @@ def as_network(
     U = U if U is not None and U.nnz else None
     device = given.device if is_instance(given, "torch", "Tensor") else None
     n_rows = shape[0] if two_mode else None
-    return Network(E, nodes, declared, n_rows, U, device, marked=two_mode and not bipartite)
+    return Network(E, nodes, declared, n_rows, U, device, two_mode and not bipartite, layers)
 
 
 def _require_sides(two_mode: bool, bipartite: bool, directed: bool | None) -> None:

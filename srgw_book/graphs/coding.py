@@ -6,6 +6,8 @@
 __all__ = []
 
 # %% ../../nbs/inside/graphs/coding.ipynb #80ced3ac
+import re
+import unicodedata
 from collections.abc import Hashable
 from typing import Any
 
@@ -28,3 +30,14 @@ def coded(values: Any, name: str) -> tuple[Array, list[Hashable]]:
     if (codes < 0).any():
         raise ValueError(f"{name} has a missing value at position {codes.argmin()}")
     return codes, list(distinct)
+
+# %% ../../nbs/inside/graphs/coding.ipynb #23e6f732
+def canonical(name: str) -> str:
+    """`name` with composed accents and ordinary spaces."""
+    return unicodedata.normalize("NFC", name).replace("\xa0", " ").strip()
+
+
+def without_zeros(name: str) -> str:
+    """`name` without the zeros that leave a whole number the same."""
+    found = re.fullmatch(r"(-?)0*(\d+)([.,]0+)?", name)
+    return found[1] + found[2] if found else name

@@ -21,11 +21,11 @@ from srgw_book.graphs.aliases import Array
 # %% ../../nbs/inside/graphs/columns.ipynb #c655a45b
 Ends = tuple[int, int]
 SOURCE = (
-    "source|src|from|origine|origin|sender|ego|pre|head|parent|citing|follower|"
+    "source|src|from|origine|origin|sender|send|ego|pre|head|parent|citing|follower|"
     "von|quelle|origen|origem"
 )
 TARGET = (
-    "target|tgt|trg|dst|destination|dest|to|receiver|recipient|alter|post|tail|child|cited|"
+    "target|tgt|trg|dst|destination|dest|to|receiver|receive|recipient|alter|post|tail|child|cited|"
     "followee|followed|nach|ziel|cible|destino"
 )
 PLAIN = re.compile(
@@ -222,6 +222,8 @@ def choose_ends(
 
 # %% ../../nbs/inside/graphs/columns.ipynb #80757682
 def _overlap_needed(other: Pair, guess: Pair) -> float:
+    if guess.size <= 2:  # two columns of flags overlap in full, yet hold no nodes
+        return ALIKE
     if other.a.is_text:  # words do not coincide by chance
         return 2 * guess.overlap if guess.a.is_text or not guess.loops else ALIKE
     if other.loops > 0 or len(other.a.cells) < 2 * FEW:  # but small numbers do

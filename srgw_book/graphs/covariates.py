@@ -17,7 +17,7 @@ from srgw_book.graphs.exposure import Covariates
 from srgw_book.graphs.graph import Graph
 from srgw_book.graphs.guards import require_memory
 from srgw_book.graphs.matrices import is_sparse
-from srgw_book.graphs.node_tables import node_attributes, rows_of, some
+from srgw_book.graphs.node_tables import in_order, node_attributes, rows_of, some
 
 # %% ../../nbs/inside/graphs/covariates.ipynb #3003bca4
 def _places(index: Any, nodes: Sequence[Hashable] | None, n: int, what: str) -> Array:
@@ -32,10 +32,12 @@ def _category(values: Any, graph: Graph, what: str) -> Array:
     """A code for each node."""
     if isinstance(values, pd.Series):
         values = values.iloc[_places(values.index, graph.nodes, graph.n, what)]
-    if len(values) != graph.n:
+    elif len(values) != graph.n:
         raise ValueError(
             f"{what} has the wrong shape: {len(values):,} values for {graph.n:,} nodes"
         )
+    else:
+        in_order(len(values), graph.nodes, graph.n, what)
     codes, levels = pd.factorize(pd.Series(np.fromiter(values, object)))
     if absent := [
         (graph.nodes or range(graph.n))[i] for i in np.flatnonzero(codes < 0).tolist()
@@ -64,6 +66,8 @@ def _matrix(values: Any, graph: Graph, what: str) -> tuple[Array, float]:
         sides = zip(values.axes, (senders, receivers), shape, strict=True)
         i, j = (_places(axis, names and names[side], size, what) for axis, side, size in sides)
         values = values.iloc[i, j]
+    elif values.shape == (n, n):
+        in_order(n, names, n, what)
     if values.shape != shape:
         raise ValueError(f"{what} has the wrong shape, {values.shape}; the graph's is {shape}")
     try:
@@ -116,7 +120,11 @@ def _by_name(given: Any, source: object, n: int) -> dict[Hashable, Any]:
             return values.detach().cpu().numpy()
         if np.ma.isMaskedArray(values):
             return np.where(values.mask, np.array(None), values.data)
-        return values if hasattr(values, "ndim") else np.array(values, object)
+        if hasattr(values, "ndim"):
+            return values
+        if not isinstance(values, Sequence):
+            raise ValueError(f"a covariate must be an array, not a {type(values).__name__}")
+        return np.array(values, object)
 
     return {name: as_array(values) for name, values in given.items()}
 

@@ -6,7 +6,10 @@
 __all__ = []
 
 # %% ../../nbs/inside/graphs/node_tables.ipynb #79abc163
-from collections.abc import Hashable, Mapping, Sequence
+import re
+from collections import Counter
+from collections.abc import Hashable, Mapping, Sequence, Set
+from itertools import takewhile
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -15,8 +18,8 @@ import pandas as pd
 import scipy.sparse as sp
 
 from srgw_book.graphs.aliases import Array
-from srgw_book.graphs.coding import coded
-from srgw_book.graphs.objects import is_instance, warn
+from srgw_book.graphs.coding import canonical, coded, without_zeros
+from srgw_book.graphs.objects import as_array, is_anndata, is_instance, warn
 
 # %% ../../nbs/inside/graphs/node_tables.ipynb #79b7d096
 def some(names: Sequence[Any]) -> str:
@@ -39,39 +42,97 @@ def positions(names: Sequence[Hashable], among: Sequence[Hashable]) -> Array:
     return found
 
 
-def _in_order(count: int, n: int, what: str) -> Array:
+def nodes_named(names: Sequence[Hashable], nodes: Sequence[Hashable]) -> Array:
+    """The node that each name stands for, or -1; failing all else, the one of equal number."""
+    found = positions(names, nodes)
+    spare_names, spare_nodes = np.flatnonzero(found < 0), np.arange(len(nodes))
+    for spelt in canonical, lambda text: without_zeros(canonical(text)):
+        if not len(spare_names := spare_names[found[spare_names] < 0]):
+            break
+        spare_nodes = np.setdiff1d(spare_nodes, found)
+        ours, theirs = (
+            [spelt(str(nodes[i])) for i in spare_nodes.tolist()],
+            [spelt(str(names[i])) for i in spare_names.tolist()],
+        )
+        uses, place = Counter(ours + theirs), dict(zip(ours, spare_nodes, strict=True))
+        found[spare_names] = [place.get(text, -1) if uses[text] == 2 else -1 for text in theirs]
+    return found
+
+
+def _as_integers(names: Sequence[Hashable]) -> Array | None:
+    """The names as numbers, if all are whole."""
+    texts = (re.fullmatch(r"(\d{1,15})(\.0)?", str(name)) for name in names)
+    numbers = [int(found[1]) for found in takewhile(bool, texts) if found]
+    return np.array(numbers) if len(numbers) == len(names) else None
+
+
+def in_order(count: int, nodes: Sequence[Hashable] | None, n: int, what: str) -> Array:
+    """The rows of an array that has one for each node, in the graph's own order."""
     if count != n:
         raise ValueError(
             f"{what} has {count:,} rows, but the graph has {n:,} nodes; give one row for each "
             "node, or a pandas table whose index names the nodes"
         )
+    numbers = _as_integers(nodes) if nodes else None
+    if numbers is not None and np.ptp(numbers) == n - 1 and (np.diff(numbers) < 0).any():
+        warn(
+            f"the rows of {what} are taken in the graph's own order, which is "
+            f"{some(nodes or [])}, and not by the nodes' numbers; to say which is meant, "
+            "pass a pandas table whose index names the nodes"
+        )
     return np.arange(n)
+
+
+def _warn_if_shifted(names: list[Hashable], nodes: Sequence[Hashable], what: str) -> None:
+    """Rows counted from 1 against nodes counted from 0, or the reverse, nearly all match."""
+    rows, numbers = _as_integers(names), _as_integers(nodes)
+    if rows is None or numbers is None or numbers.min() > 1:
+        return
+    shift = 1 if numbers.min() else -1
+    if np.isin(rows + shift, numbers).all() and np.ptp(numbers) == len(numbers) - 1:
+        warn(
+            f"the nodes are numbered from {numbers.min()}, but the rows of {what} seem to be "
+            f"numbered from {1 - numbers.min()}; if so, every row has reached the wrong node: "
+            f"{'add 1 to' if shift > 0 else 'subtract 1 from'} their numbers"
+        )
 
 
 def rows_of(
     index: "pd.Index[Any]", nodes: Sequence[Hashable] | None, n: int, what: str
 ) -> Array:
     """The row of each node in a table with this index; -1 if it has none."""
+    if nodes is not None and index.tolist() == list(nodes):  # even if some share a name
+        return np.arange(n)
     if index.has_duplicates:
         repeated = index[index.duplicated()].unique().tolist()
         raise ValueError(f"{what} has more than one row for {some(repeated)}; keep one of each")
-    names = index.tolist()
-    rows = positions(range(n) if nodes is None else nodes, names)
+    names, listed = index.tolist(), range(n) if nodes is None else nodes
+    rows = positions(listed, names)
     used = rows[rows >= 0]
     unnamed = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
     if nodes is None and (unnamed or (len(used) < len(names) == n)):
-        return _in_order(len(names), n, what)
+        return in_order(len(names), nodes, n, what)
     if unnamed and not len(used):
-        return _in_order(len(names), n, what)
+        return in_order(len(names), nodes, n, what)
     if unnamed and len(used) < min(n, len(names)):
         raise ValueError(
             f"the rows of {what} are numbered from 0, and only some nodes are; name the rows "
             "with set_index, or pass an array in the order of the nodes"
         )
+    if len(used) < min(n, len(names)):
+        found = nodes_named(names, listed)
+        loose = [i for i in np.flatnonzero(found >= 0) if rows[found[i]] < 0]
+        rows[found[loose]] = loose
+        used, pairs = rows[rows >= 0], ((names[i], listed[found[i]]) for i in loose)
+        if changed := [(a, b) for a, b in pairs if canonical(str(a)) != canonical(str(b))]:
+            warn(
+                f"{len(changed):,} names in {what} matched only as numbers, "
+                f"such as {changed[0][0]!r} with the node {changed[0][1]!r}"
+            )
     if not len(used):
         raise ValueError(
             f"no row of {what} belongs to a node: the rows are called {some(names)}, and the "
-            f"nodes {some(range(n) if nodes is None else nodes)}"
+            f"nodes {some(listed)}"
         )
     if len(np.unique(used)) < len(used):
         raise ValueError(
@@ -79,7 +140,12 @@ def rows_of(
             "rename them, or pass an array in the order of the nodes"
         )
     if spare := [names[i] for i in np.setdiff1d(np.arange(len(names)), used)]:
-        warn(f"{len(spare):,} rows of {what} name no node, and are not used: {some(spare)}")
+        _warn_if_shifted(names, listed, what)
+        warn(
+            f"{len(spare):,} rows of {what} name no node, and are not used: {some(spare)}; to "
+            "keep them as nodes without edges, add them to the graph: graph.with_nodes(names) "
+            "(--keep-nodes) if it was read from a file"
+        )
     return rows
 
 # %% ../../nbs/inside/graphs/node_tables.ipynb #d3349368
@@ -99,7 +165,11 @@ class Table(NamedTuple):
 
 
 def node_attributes(graph: Any, names: Sequence[str], what: str) -> pd.DataFrame:
-    """Node attributes of a networkx or igraph graph, indexed by node."""
+    """Node attributes of a networkx or igraph graph, or columns of `obs`, indexed by node."""
+    if is_anndata(graph):
+        if absent := [name for name in names if name not in graph.obs]:
+            raise ValueError(f"obs has no column {some(absent)}, only {list(graph.obs)}")
+        return pd.DataFrame(graph.obs[list(names)])
     if is_instance(graph, "networkx", "Graph"):
         nodes, records = list(graph), [data for _, data in graph.nodes(data=True)]
     elif is_instance(graph, "igraph", "Graph"):
@@ -108,7 +178,7 @@ def node_attributes(graph: Any, names: Sequence[str], what: str) -> pd.DataFrame
     else:
         raise ValueError(
             f"{what} names node attributes ({some(names)}), which only a networkx or igraph "
-            "graph has; pass the values themselves"
+            "graph or an AnnData has; pass the values themselves"
         )
     held = list(dict.fromkeys(name for record in records for name in record))
     if absent := [name for name in names if name not in held]:
@@ -187,7 +257,7 @@ def _as_matrix(features: Any) -> Any:
     if isinstance(features, list | tuple):
         features = np.array(features, dtype=object)  # or one text would make all cells text
     if not sp.issparse(features):
-        features = np.asanyarray(features)
+        features = as_array(features, "features")
     if features.ndim not in (1, 2):
         raise ValueError(
             f"features must have a row for each node, not the shape {features.shape}"
@@ -220,7 +290,7 @@ def read_features(
     rows = (
         rows_of(features.index, nodes, n, "features")
         if named
-        else _in_order(features.shape[0], n, "features")
+        else in_order(features.shape[0], nodes, n, "features")
     )
     is_sparse: bool = sp.issparse(features)
     if not is_sparse:
@@ -245,8 +315,48 @@ class Known(NamedTuple):
     names: list[Hashable]
 
 
-def read_known(known: Any, graph: object, nodes: Sequence[Hashable] | None, n: int) -> Known:
+_EMPTY = re.compile(r"(?i)|-1(\.0)?|nan|<na>")  # what a missing value becomes as text
+_MARK = re.compile(r"(?i)[-?.]|#?n/?a|null|none|missing|not known|un(known|labell?ed|assigned)")
+
+
+def _is_given(values: Array, has_gaps: bool, what: str) -> Array:
+    """Which values name a block. A mark such as NA does if `has_gaps`, or others are empty."""
+    given = np.array([not (isinstance(x, Real) and x == -1) for x in values], bool) & pd.notna(
+        values
+    )
+    texts = {value for value in values if isinstance(value, str)}
+    empty = sorted(text for text in texts if _EMPTY.fullmatch(text.strip()))
+    marks = sorted(text for text in texts if _MARK.fullmatch(text.strip()))
+    if marks and (has_gaps or empty or not given.all()):
+        warn(
+            f"took {some(marks)} in {what} for a block; leave the value empty if it is unknown"
+        )
+        marks = []
+    if said := [text for text in empty + marks if text.strip()]:
+        warn(f"took {some(said)} in {what} to mean that the block is not known")
+    return np.asarray(given & ~pd.Series(values, dtype=object).isin(empty + marks).to_numpy())
+
+
+def by_node(blocks: Any) -> Any:
+    """networkx's list of sets of nodes as a dict, igraph's clustering as a list, or as is."""
+    if hasattr(blocks, "membership"):  # igraph's clustering
+        return blocks.membership
+    listed = isinstance(blocks, list | tuple) and len(blocks) > 0
+    if not (listed and all(isinstance(block, Set) for block in blocks)):
+        return blocks
+    found = {node: a for a, block in enumerate(blocks) for node in block}
+    if len(found) < sum(map(len, blocks)):
+        raise ValueError("some node is in two of the sets, but blocks may not overlap")
+    return found
+
+
+def read_known(
+    known: Any, graph: object, nodes: Sequence[Hashable] | None, n: int, what: str = "known"
+) -> Known:
     """The blocks that the user gives to some of the n `nodes` of `graph`."""
+    if isinstance(known, Known):
+        return known
+    has_gaps = isinstance(known := by_node(known), Mapping) and len(known) < n
     if isinstance(known, str):
         known = node_attributes(graph, [known], "known")[known]
     if isinstance(known, Mapping):
@@ -258,17 +368,20 @@ def read_known(known: Any, graph: object, nodes: Sequence[Hashable] | None, n: i
             raise ValueError(
                 "known must be a dict or a Series by node, or one block for each node"
             )
-        values, rows = np.fromiter(listed, object), _in_order(len(listed), n, "known")
+        values, rows = np.fromiter(listed, object), in_order(len(listed), nodes, n, what)
     else:
         values = known.astype(object).to_numpy()
-        rows = rows_of(known.index, nodes, n, "known") if len(known) else np.full(n, -1)
+        rows = rows_of(known.index, nodes, n, what) if len(known) else np.full(n, -1)
     cells = np.append(values, np.array(None))[rows]
-    given = np.flatnonzero(pd.notna(cells))
-    given = given[[not (isinstance(cell, Real) and cell == -1) for cell in cells[given]]]
+    given = np.flatnonzero(np.append(_is_given(values, has_gaps, what), False)[rows])
     if not len(given):
-        raise ValueError("known gives no node a block; leave it out")
+        raise ValueError(f"{what} gives no node a block; leave it out")
     blocks = np.full(n, -1)
-    blocks[given], names = coded(cells[given], "known")
+    blocks[given], names = coded(cells[given], what)
     if all(isinstance(name, float) and name.is_integer() for name in names):
         names = [int(name) for name in names if isinstance(name, float)]
+    spellings: dict[str, str] = {}
+    for name in map(str, names):
+        if (twin := spellings.setdefault(name.casefold().strip().rstrip("."), name)) != name:
+            warn(f"took {twin!r} and {name!r} in {what} for different blocks")
     return Known(blocks, names)

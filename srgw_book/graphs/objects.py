@@ -19,7 +19,8 @@ import scipy.sparse as sp
 
 from srgw_book.graphs.aliases import Array, Floats
 from srgw_book.graphs.edges import Records, as_features, merge, paired
-from srgw_book.graphs.matrices import is_symmetric, mirrored, rectangle
+from srgw_book.graphs.guards import require_memory
+from srgw_book.graphs.matrices import is_symmetric, mirrored, on_host, rectangle
 
 # %% ../../nbs/inside/graphs/objects.ipynb #920e51d5
 class Unpacked(NamedTuple):
@@ -28,11 +29,20 @@ class Unpacked(NamedTuple):
     directed: bool | None = None
     two_mode: bool = False
     is_column: Array | None = None  # of each node, if it has two sides that are not used
+    layers: list[Hashable] | None = None
 
 
 def is_instance(value: object, module: str, name: str) -> bool:
     """`isinstance` that does not pay for importing a library the caller never used."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
+
+
+def as_array(values: Any, what: str) -> Array:
+    """`values` in NumPy. An object that it would have to take apart item by item is refused."""
+    if not (hasattr(values, "__array__") or isinstance(values, Sequence)):
+        raise ValueError(f"{what} must be an array or a table, not a {type(values).__name__}")
+    array: Array = np.asanyarray(values)
+    return array
 
 
 def warn(message: str) -> None:
@@ -136,6 +146,55 @@ def from_igraph(graph: Any, weight: Any, directed: bool | None, bipartite: bool)
     ends = np.array(graph.get_edgelist(), int)
     return _from_edges(nodes, ends, weights, graph.is_directed(), sides, directed, bipartite)
 
+# %% ../../nbs/inside/graphs/objects.ipynb #02c7311d
+def is_anndata(graph: object) -> bool:
+    return hasattr(graph, "obsp") and hasattr(graph, "obs")
+
+
+def from_anndata(cells: Any, weight: Any) -> Unpacked:
+    """The graph of neighbours; `weight` may name another matrix in `obsp`."""
+    usual = (
+        getattr(cells, "uns", {})
+        .get("neighbors", {})
+        .get("connectivities_key", "connectivities")
+    )
+    key = weight if isinstance(weight, str) else usual
+    if key not in cells.obsp:
+        raise ValueError(
+            f"obsp has no {key!r}, only {list(cells.obsp)}; run scanpy.pp.neighbors first, "
+            "or name the matrix with weight="
+        )
+    E = cells.obsp[key] if sp.issparse(cells.obsp[key]) else np.asarray(cells.obsp[key])
+    return Unpacked(E != 0 if weight in (None, False) else E, list(cells.obs.index))
+
+
+def from_edge_index(graph: Any, weight: Any, directed: bool | None) -> Unpacked:
+    ends, name = (
+        np.asarray(on_host(graph.edge_index)),
+        weight if isinstance(weight, str) else "edge_weight",
+    )
+    if not (ends.dtype.kind in "iu" and ends.ndim == 2 and len(ends) == 2):
+        raise ValueError("edge_index must be two rows of whole numbers")
+    n = getattr(graph, "num_nodes", None) or int(ends.max(initial=0)) + 1
+    if ends.min(initial=0) < 0 or ends.max(initial=0) >= n:
+        raise ValueError(f"edge_index must hold numbers from 0 to {n - 1}")
+    require_memory(
+        64 * n, f"A graph of {n:,} nodes", "number the nodes from 0 up, without gaps"
+    )
+    values = getattr(graph, name, None)
+    attributes = (
+        {}
+        if values is None
+        else {name: on_host(values.detach() if hasattr(values, "detach") else values)}
+    )
+    weights = _weights(
+        attributes, next(iter(attributes), None) if weight is ... else weight, ends.shape[1]
+    )
+    merged = merge(
+        Records(list(range(n)), ends[0], ends[1], weights, "unknown", "edge_index"), directed
+    )
+    return Unpacked(merged.matrix, None, merged.directed)
+
 # %% ../../nbs/inside/graphs/objects.ipynb #867e4932
 _ENDS = [("source", "target"), ("from", "to"), ("src", "dst"), ("node1", "node2")]
 _SHORT_ENDS = [("u", "v"), ("i", "j"), ("row", "col"), ("user", "item")]  # may name nodes
@@ -213,7 +272,12 @@ def from_edge_frame(
     merged = merge(records, directed)
     E = as_features(merged.matrix, len(records.nodes)) if records.layer_names else merged.matrix
     if bipartite:
-        return Unpacked(rectangle(E, records.n_rows or 0), records.nodes, two_mode=True)
+        return Unpacked(
+            rectangle(E, records.n_rows or 0),
+            records.nodes,
+            two_mode=True,
+            layers=records.layer_names,
+        )
     _warn_of_twins(records.nodes)
     source, target = (str(frame.columns[end]) for end in ends)
     if names_two_kinds(source, target) and directed is None:
@@ -221,7 +285,7 @@ def from_edge_frame(
             f"{source!r} and {target!r} are read as one set of nodes; "
             "if they are the two sides of a two-mode network, pass bipartite=True"
         )
-    return Unpacked(E, records.nodes, merged.directed)
+    return Unpacked(E, records.nodes, merged.directed, layers=records.layer_names)
 
 
 def _warn_of_twins(nodes: list[Hashable]) -> None:

@@ -112,17 +112,20 @@ def _shared(place: Array, count: int) -> sp.csr_array:
 FEW_ROWS = 10  # among fewer, distinct values are no surprise
 
 
-def _refuse_identifier(name: Hashable, values: Array) -> None:
-    if values.dtype != object and (values != values.round()).any():
-        return
+def is_identifier(name: Hashable, values: Array) -> bool:
+    """Whether a column only names the nodes again; its missing values have been dropped."""
+    if len(values) < FEW_ROWS or (values.dtype != object and (values != values.round()).any()):
+        return False
     distinct = len(set(values.tolist()))
     if values.dtype == object:
-        names_nodes = distinct > 0.9 * len(values)
-    else:
-        called_so = re.search(r"(\b|_)(?i:id|index)$|[a-z]I[dD]$", str(name))
-        names_nodes = distinct == len(values) > 0
-        names_nodes = names_nodes and bool(called_so or np.ptp(values) == distinct - 1)
-    if names_nodes and len(values) >= FEW_ROWS:
+        return distinct > 0.9 * len(values)
+    called_so = re.search(r"(\b|_)(?i:id|index)$|[a-z]I[dD]$", str(name))
+    return distinct == len(values) and bool(called_so or np.ptp(values) == distinct - 1)
+
+
+def _refuse_identifier(name: Hashable, values: Array) -> None:
+    if is_identifier(name, values):
+        distinct = len(set(values.tolist()))
         raise ValueError(
             f"the feature {name!r} looks like an id: it has {distinct:,} distinct values in "
             f"{len(values):,} rows. Drop it, or make it the index if it names the nodes"

@@ -46,7 +46,12 @@ class Attributes:
 
     @property
     def block_names(self) -> list[Hashable]:
-        return [self.names.get(a, a) for a in range(self.k)]
+        taken = set(map(str, self.names.values()))
+
+        def unused(name: Hashable) -> Hashable:
+            return unused(f"block {name}") if str(name) in taken else name
+
+        return [self.names[a] if a in self.names else unused(a) for a in range(self.k)]
 
     def feature_means(self) -> pd.DataFrame:
         """Each block's mean of each number, and its share of each level of a category."""
@@ -113,6 +118,15 @@ class Attributes:
             return replace(self, k=k, names=names)
         profile = self.profile._replace(counts=_added(self.profile.counts, into, k))
         return replace(self, k=k, names=names, profile=profile, seen=_added(self.seen, into, k))
+
+    def with_empty_block(self) -> "Attributes":
+        """The same with one more block, of which nothing is known."""
+        if self.profile is None or self.seen is None:
+            return replace(self, k=self.k + 1)
+        counts, seen = (np.pad(X, [(0, 1), (0, 0)]) for X in (self.profile.counts, self.seen))
+        return replace(
+            self, k=self.k + 1, profile=self.profile._replace(counts=counts), seen=seen
+        )
 
     def to_arrays(self) -> tuple[dict[str, Any], dict[str, Array]]:
         """A header that JSON can hold, and arrays of numbers."""

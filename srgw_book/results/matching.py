@@ -16,7 +16,7 @@ from scipy import sparse
 from ..graphs.adapters import Network, as_network
 from ..graphs.aliases import Array
 from ..graphs.matrices import on_host
-from ..graphs.objects import is_instance
+from ..graphs.objects import is_instance, warn
 from .pairs import layers_of
 
 # %% ../../nbs/inside/results/matching.ipynb #d0b83c45
@@ -62,12 +62,16 @@ def fitted_network(
     return network, _positions(nodes, network.nodes, network.n_rows)
 
 # %% ../../nbs/inside/results/matching.ipynb #7580f3c8
-def _from_matrix(E: Any, names: list[Hashable], directed: bool) -> Any:
+def _from_matrix(E: Any, names: list[Hashable], directed: bool, called: list[Hashable]) -> Any:
+    """The graph of E, with each layer as an attribute like layer_0, and as it is `called`."""
     graph: Any = nx.DiGraph() if directed else nx.Graph()
     graph.add_nodes_from(names)
     layers = layers_of(E)
     titles = ["weight"] if E.ndim == 2 else [f"layer_{layer}" for layer in range(len(layers))]
-    for title, layer in zip(titles, layers, strict=True):
+    for title, layer in [
+        *zip(titles, layers, strict=True),
+        *zip(map(str, called), layers, strict=False),
+    ]:
         edges = layer.tocoo() if directed else sparse.triu(layer, format="coo")
         entries = zip(edges.row, edges.col, edges.data.astype(float).tolist(), strict=True)
         graph.add_weighted_edges_from(
@@ -76,10 +80,41 @@ def _from_matrix(E: Any, names: list[Hashable], directed: bool) -> Any:
     return graph
 
 
+_PLAIN = {str, int, float, bool, np.int32, np.int64, np.float32, np.float64}
+_DEFAULTS = "node_default", "edge_default"  # which networkx writes by itself
+
+
+def _attributes(graph: Any) -> list[dict[Any, Any]]:
+    """The attributes of a networkx graph, of each node and of each edge."""
+    return [graph.graph, *graph.nodes.values(), *(data for *_, data in graph.edges(data=True))]
+
+
+def _make_plain(graph: Any, convert: bool) -> None:
+    """Drop the values that are None, and make text of others that GraphML cannot hold."""
+    names = set()
+    for attributes in _attributes(graph):
+        for name, value in list(attributes.items()):
+            if type(value) in _PLAIN or (attributes is graph.graph and name in _DEFAULTS):
+                continue
+            names.add(str(name))
+            if convert and value is None:
+                del attributes[name]
+            elif convert:
+                value = value.tolist() if hasattr(value, "tolist") else value
+                attributes[name] = value if type(value) in _PLAIN else str(value)
+    if names and not convert:
+        warn(
+            f"GraphML cannot hold the attributes {sorted(names)}; to write it, pass plain=True"
+        )
+
+
 def _copy(model: Any, graph: Any, weight: Any) -> tuple[Any, list[Hashable]]:
     """`graph` in networkx, and the name that it has there for each of the model's nodes."""
     if is_instance(graph, "igraph", "Graph"):
         copy = graph.to_networkx()
+        for attributes in _attributes(copy):  # igraph's way to say that there is none
+            for name in [name for name, value in attributes.items() if value is None]:
+                del attributes[name]
         names = graph.vs["name"] if "name" in graph.vs.attributes() else [*range(len(copy))]
         if "name" in graph.vs.attributes() and len(set(names)) == len(names):
             copy = nx.relabel_nodes(copy, dict(zip(copy, names, strict=True)))
@@ -91,12 +126,14 @@ def _copy(model: Any, graph: Any, weight: Any) -> tuple[Any, list[Hashable]]:
         if len(set(listed)) < len(listed):  # as when a row and a column share a name
             listed = [f"{name} ({i})" for i, name in enumerate(listed)]
         names = [listed[i] for i in at.argsort()]
-        return _from_matrix(on_host(network.matrix), names, model.directed), listed
+        return _from_matrix(
+            on_host(network.matrix), names, model.directed, network.layers or []
+        ), listed
     keys = list(copy)
     return copy, [keys[i] for i in _positions(model.nodes, names, None)]
 
 
-def marked_copy(model: Any, graph: object, weight: Any) -> Any:
+def marked_copy(model: Any, graph: object, weight: Any, plain: bool) -> Any:
     """`graph` in networkx, whose nodes hold the columns of `model.to_frame()`."""
     copy, keys = _copy(model, graph, weight)
     for title, column in model.to_frame().drop(columns="node").items():
@@ -106,4 +143,7 @@ def marked_copy(model: Any, graph: object, weight: Any) -> Any:
             if title in attributes:
                 attributes.setdefault(f"original_{title}", attributes[title])
             attributes[title] = value
+    for i, key in enumerate(keys if model.n_rows else ()):
+        copy.nodes[key].setdefault("bipartite", int(i >= model.n_rows))
+    _make_plain(copy, plain)
     return copy

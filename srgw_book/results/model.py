@@ -191,15 +191,22 @@ class BlockModel(Blocks):
 
         Nodes are matched by name. Old ones change block only on clear evidence, and known ones
         never; a block may end up empty. `features` has the fit's columns, for any of the
-        nodes. `feature_means` stay those of the fit.
+        nodes. `feature_means` stay those of the fit. New rows of a two-mode graph need only the
+        old columns. Among communities or named blocks, new nodes with no path to an old one go
+        to an `unattached` block. The summary says if a fresh fit would be clearly better.
         """
-        from srgw_book.front.palette import palette
+        from matplotlib.colors import to_rgb
+
+        from srgw_book.front.palette import GREY, palette
         from srgw_book.search.transfer import placed_fields
 
         self._refuse_covariates("transform", "fit the new graph with its own covariates")
         reading = {"weight": weight, "unobserved": unobserved}
         placed = placed_fields(self, graph, features, **reading)
-        return self._replace(**placed, colours=palette(self).colours)
+        colours = palette(self).colours
+        if placed["unattached"] > self.unattached:
+            colours = np.vstack([colours, to_rgb(GREY)])
+        return self._replace(**placed, colours=colours)
 
     def coarsen(self, k: int) -> "BlockModel":
         """A model with these blocks merged down to `k`. The levels are nested.
@@ -289,16 +296,22 @@ class BlockModel(Blocks):
             table["side"] = np.where(table.index < self.n_rows, "row", "column")
         return table
 
-    def to_networkx(self, graph: object, *, weight: Any = ...) -> "nx.Graph[Any]":
+    def to_networkx(
+        self, graph: object, *, weight: Any = ..., plain: bool = False
+    ) -> "nx.Graph[Any]":
         """A networkx copy of the fitted `graph`, whose nodes hold the columns of `to_frame`.
 
-        Write it with `networkx.write_graphml` for Gephi or Cytoscape. An attribute that the
+        Write it with `networkx.write_graphml` for Gephi or Cytoscape; `plain` drops attributes
+        that are None, and makes text of lists and arrays, which GraphML cannot hold. Named
+        layers become attributes of the edges, and two sides the attribute `bipartite`.
+
+        An attribute that the
         nodes already have is kept, as `original_block` for example. `weight` names the column
         of a table of edges, as in `fit`.
         """
         from srgw_book.results.matching import marked_copy
 
-        marked: nx.Graph[Any] = marked_copy(self, graph, weight)
+        marked: nx.Graph[Any] = marked_copy(self, graph, weight, plain)
         return marked
 
     def plot_adjacency(

@@ -32,6 +32,7 @@ from ..graphs.aliases import Array
 from ..graphs.graph import Graph
 from ..graphs.guards import finite_array
 from ..graphs.inputs import node_names
+from ..graphs.objects import as_array
 from .embedding import count_signals, kmeans, points_for, principal_axes
 from .moves import Cost, merge_costs, split_by_subgraph
 from .partitions import require_room
@@ -146,6 +147,10 @@ def least_squares_start(
 def _as_array(graph: Graph, init: Any, name: str) -> Array:
     if isinstance(init, Tensor):
         return finite_array(init, name)
+    if not isinstance(init, np.ndarray):
+        from srgw_book.graphs.node_tables import by_node  # which loads pandas
+
+        init = by_node(init)
     if isinstance(init, Mapping):
         nodes = node_names(graph)
         if missing := [node for node in nodes if node not in init]:
@@ -155,7 +160,7 @@ def _as_array(graph: Graph, init: Any, name: str) -> Array:
         return pd.Series([init[node] for node in nodes]).to_numpy()
     if hasattr(init, "loc") and graph.nodes is not None and set(init.index) == set(graph.nodes):
         init = init.iloc[init.index.get_indexer_for(graph.nodes)]  # pandas is matched by name
-    return np.asarray(init)
+    return np.asarray(as_array(init, name))
 
 
 def given_labels(graph: Graph, labels: object, name: str) -> Tensor:

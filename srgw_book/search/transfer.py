@@ -21,7 +21,7 @@ from srgw_book.core.beliefs import BARRED
 from srgw_book.core.losses import Assortative
 from srgw_book.core.objective import block_means, marginal_costs
 from srgw_book.core.problem import Problem, degree_masses, problem_for, typical_edge
-from srgw_book.core.solver import Coupling, full_precision
+from srgw_book.core.solver import Coupling, Schedule, full_precision
 from srgw_book.core.summary import MANY_BLOCKS, NO_PAIRS, propensities, summarize
 from srgw_book.graphs.adapters import Network, as_network
 from srgw_book.graphs.aliases import Array
@@ -29,9 +29,12 @@ from srgw_book.graphs.graph import Graph, one_hot
 from srgw_book.graphs.guards import random_generator, require_memory
 from srgw_book.graphs.inputs import node_names, prepare
 from srgw_book.graphs.node_tables import positions, read_features, some
+from srgw_book.graphs.objects import is_instance, warn
 from srgw_book.search.fused import Evidence, Fusion
 from srgw_book.search.likelihoods import Likelihood, best_likelihood
 from srgw_book.search.memberships import memberships
+from srgw_book.search.pipeline import hard_search
+from srgw_book.search.selection import Task
 from srgw_book.search.token_costs import FOLDS, Tokens
 from srgw_book.search.weak import beliefs_under
 
@@ -220,10 +223,34 @@ def _feature_costs(tokens: Tokens, profile: Any, graph: Graph) -> Tensor:
     return tokens.costs(T.expand(FOLDS, -1, -1), profile.correlation)
 
 
-def _adrift(graph: Graph, anchors: Array) -> Array:
+def adrift(graph: Graph, anchors: Array) -> Array:
     """Whether no path joins each node to one of the `anchors`."""
     pieces = connected_components(_links(graph), directed=False)[1]
     return np.isin(pieces, pieces[anchors], invert=True)
+
+
+def by_fitted_means(model: Any, graph: Graph, start: Start) -> Array:
+    """The new nodes' likeliest blocks under the model's B, given the old nodes' blocks."""
+    old, k = np.flatnonzero(start.labels >= 0), model.k
+    P = sp.csr_array((np.ones(len(old)), (old, start.labels[old])), (graph.n, k))
+    B, masses = np.atleast_3d(model.B), model.propensities[_old_positions(model, graph)] @ P
+    with np.errstate(divide="ignore"):
+        gains = np.log(start.sizes)[graph.modes.cpu().numpy()]
+    for layer, view in enumerate(graph.views):
+        EP, means = graph.scale * (view.on_host() @ P).toarray(), B[:, :, layer]
+        if model.degree_corrected:  # the node's own propensity cancels
+            shares = (means + 1e-3 * B.mean()) / (B.sum(2) @ masses + 1e-30)[:, None]
+            gains += EP @ np.log(shares).T / (graph.scale * typical_edge(graph))
+        else:
+            variance = np.atleast_1d(model.noise)[layer] ** 2 + 1e-6 * means.var() + 1e-30
+            gains += (EP @ means.T - means**2 @ masses / 2) / variance
+    return np.where(start.labels >= 0, start.labels, gains.argmax(1))
+
+
+def _lacks_anchors(graph: Graph, start: Start) -> bool:
+    """Whether the graph has two modes, and no old node in some block."""
+    anchors = np.bincount(start.labels[start.labels >= 0], minlength=start.sizes.shape[1])
+    return graph.n_rows is not None and bool(start.sizes[:, anchors == 0].any())
 
 
 def _start(model: Any, graph: Graph) -> Start:
@@ -247,6 +274,8 @@ def _labels(model: Any, problem: Problem, start: Start, tokens: Tokens | None) -
             f"its nodes are called {some(node_names(graph))}, "
             f"and the model's {some(model.nodes)}"
         )
+    if tokens is None and _lacks_anchors(graph, start):
+        return by_fitted_means(model, graph, start)
     likelihood = _likelihood(model, problem, start.labels)
     tempering, problem = 1.0 if kept is None else kept.trust, likelihood.problem
     if model.assortative and graph.sparse and model.k >= MANY_BLOCKS and tokens is None:
@@ -255,9 +284,38 @@ def _labels(model: Any, problem: Problem, start: Start, tokens: Tokens | None) -
     else:
         costs = None if tokens is None else _feature_costs(tokens, kept.profile, graph)
         labels = among_all(problem, start, costs, tempering / likelihood.dispersion)
-    if model.unattached:
-        labels[_adrift(graph, anchors)] = model.k - 1
     return labels
+
+
+CLEARLY = 0.2  # of all that a fresh fit saves: by so much it must beat the old blocks
+OUTGROWN = "The old blocks no longer fit this graph well; fit it afresh."
+ADRIFT = "{:,} nodes have no path to an old one, so their blocks are only a guess."
+
+
+def _is_outgrown(model: Any, problem: Problem, labels: Array) -> bool:
+    """Whether a fresh search among hard labels describes the graph clearly more briefly."""
+    by_edges = model.attributes is None and "belief" not in model.method
+    if not by_edges or "noise" in model.advice or 2 * len(labels) < len(model.labels):
+        return False
+    chosen = model.options.get("k", 1) is None and "coarsen" not in model.options
+    k = None if chosen or model._searched else min(model.k, len(labels))
+    likelihood = _likelihood(model, problem, labels)
+    task = Task(k, k or len(labels), "kmeans", random_generator(0), Schedule())
+    fresh = min(hard_search(likelihood, task).length, likelihood.one_block)
+    placed = likelihood.length(problem.graph.tensor(labels, torch.int64))
+    return placed - fresh > CLEARLY * max(likelihood.one_block - fresh, len(labels))
+
+
+def _warn_if_unnamed(model: Any, graph: Graph, source: Any) -> None:
+    """A graph without names may have grown at its end, but one that shrank has moved up."""
+    numbered = is_instance(source, "igraph", "Graph") and "name" not in source.vs.attributes()
+    rows, old_rows = graph.n_rows or graph.n, model.n_rows or len(model.labels)
+    shrank = rows < old_rows or graph.n - rows < len(model.labels) - old_rows
+    if shrank and (numbered or graph.nodes is None):
+        warn(
+            "the graph is smaller than the fitted one and has no names, so its nodes are taken "
+            "to be the model's first, by position; if they are not, give both graphs names"
+        )
 
 
 def with_empty_blocks(B: Any, used: Array, k: int) -> Any:
@@ -282,19 +340,35 @@ def placed_fields(
     )
     problem = _problem(model, network if model.n_rows else network._replace(n_rows=None))
     graph, n = problem.graph, problem.graph.n
-    start = _start(model, graph)
-    labels = _labels(
-        model, problem, start, _tokens(model, graph, source, features, graph.nodes)
+    _warn_if_unnamed(model, graph, source)
+    start, tokens = _start(model, graph), _tokens(model, graph, source, features, graph.nodes)
+    labels, kept, notes = _labels(model, problem, start, tokens), model.attributes, []
+    described = (
+        np.zeros(n, bool) if tokens is None else (tokens.lengths[:, 0] > 0).cpu().numpy()
+    )
+    lost = adrift(graph, (start.labels >= 0) | described)
+    has_members = model.assortative or (kept is not None and kept.named)
+    unattached = model.unattached or bool(lost.any() and has_members and graph.n_rows is None)
+    k = model.k + (unattached and not model.unattached)
+    if unattached:
+        labels[lost] = k - 1
+    notes += [ADRIFT.format(lost.sum())] * bool(lost.any() and not unattached)
+    kept = kept and replace(
+        kept.with_empty_block() if k > model.k else kept, fixed=np.flatnonzero(start.fixed)
     )
     used, packed = np.unique(labels, return_inverse=True)
+    notes += [OUTGROWN] * (
+        not _lacks_anchors(graph, start) and _is_outgrown(model, problem, packed)
+    )
     summary = summarize(problem, graph.tensor(packed, torch.int64))
     moved, new = (
         ((start.labels >= 0) & (labels != start.labels)).sum(),
         (_old_positions(model, graph) < 0).sum(),
     )
     return {
-        "B": with_empty_blocks(summary.B, used, model.k),
+        "B": with_empty_blocks(summary.B, used, k),
         "labels": labels,
+        "unattached": unattached,
         "nodes": node_names(graph),
         "n_rows": graph.n_rows,
         "binary": graph.binary,
@@ -304,14 +378,18 @@ def placed_fields(
         "loss": summary.loss,
         "history": np.array([summary.loss]),
         "criterion_path": np.empty((0, 2)),
-        "coupling": sp.csr_array((np.full(n, 1 / n), labels, np.arange(n + 1)), (n, model.k)),
+        "coupling": sp.csr_array((np.full(n, 1 / n), labels, np.arange(n + 1)), (n, k)),
         "method": "placed in the blocks of an earlier fit, by mean-field steps",
         "split_share": 0.0,
         "rounding_gap": 0.0,
         "gap_bound": 0.0,
-        "attributes": model.attributes
-        and replace(model.attributes, fixed=np.flatnonzero(start.fixed)),
-        "advice": f"Placed in an earlier fit's blocks. New nodes: {new:,}; moved: {moved:,}.",
+        "attributes": kept,
+        "advice": " ".join(
+            [
+                f"Placed in an earlier fit's blocks. New nodes: {new:,}; moved: {moved:,}.",
+                *notes,
+            ]
+        ),
     }
 
 # %% ../../nbs/inside/search/transfer.ipynb #d613618a
@@ -352,4 +430,7 @@ def model_memberships(
     evidence = Evidence(beliefs_under(likelihood), tokens, graph.tensor(known, torch.int64))
     hard = one_hot(graph.tensor(labels, torch.int64), len(used), graph.dtype)
     P[:, used] = Fusion(evidence, hard, kept.trust).settle(RESUMED).beliefs.P.cpu().numpy()[at]
+    if tokens is None and kept.named:  # with no path to a known node, any name is as likely
+        lost = adrift(graph, known >= 0)[at] & np.isin(model.labels, list(kept.names))
+        P[lost] = model.weights * np.isin(range(model.k), list(kept.names))
     return P

@@ -10,15 +10,17 @@ import bz2
 import codecs
 import gzip
 import io
+import json
 import lzma
 import re
-import unicodedata
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path, PurePosixPath
 from typing import Any
+
+from bs4 import UnicodeDammit
 
 from srgw_book.data.formats.options import Doubt, Options, option
 from srgw_book.graphs.guards import TooLargeError, require_memory
@@ -106,46 +108,25 @@ def line_at(data: bytes, position: int) -> int:
     """The number of the line that holds byte `position`."""
     return data.count(b"\n", 0, position) + 1
 
-
-def _marked_encoding(data: bytes) -> str | None:
-    for name in ("utf-8", "utf-32-le", "utf-32-be", "utf-16-le", "utf-16-be"):
-        if data.startswith("\ufeff".encode(name)):
-            return name
-    even, odd = data[:400:2], data[1:400:2]
-    for name, high, low in (("utf-16-le", odd, even), ("utf-16-be", even, odd)):
-        if high.count(0) > len(high) / 3 > 4 * low.count(0):
-            return name
-    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.I)
-    return declared[1].decode() if declared else None
-
 # %% ../../../nbs/inside/data/formats/decoding.ipynb #185ebb21
-def _guessed_encoding(data: bytes, notes: list[str]) -> str:
-    try:
-        data.decode()
-        return "utf-8"
-    except UnicodeDecodeError as error:
-        start = error.start
-    where = f"line {line_at(data, start)} is not UTF-8"
-    if re.search(rb"[\x81\x8d\x8f\x90\x9d]|[\xa1-\xff]{4}|[\x80-\x9f][\x80-\xff]{2}", data):
-        raise ValueError(f"{where}; name its code page, as in {option(encoding='cp1251')}")
-    if re.search(rb"[\xc2-\xc5][\x80-\xbf]", data):
-        advice = f"save the file in one encoding, or name it, as in {option(encoding='cp1252')}"
-        raise ValueError(f"{where}, but other text seems to be; {advice}")
-    nearby = data[max(0, start - 20) : start + 20]
-    word = re.findall(rb"[A-Za-z]*[\x80-\xff][A-Za-z\x80-\xff]*", nearby)[0].decode("cp1252")
-    advice = f"if {word!r} looks wrong, name the code page, as in {option(encoding='cp1250')}"
-    notes.append(f"Not UTF-8, so read as Windows-1252; {advice}.")
-    return "cp1252"
+def _encoding_of(data: bytes, notes: list[str]) -> str:
+    declared = re.match(rb"""\s*<\?xml[^>]*encoding=["'](?!utf)([\w-]+)""", data, re.I)
+    tried = (
+        [declared[1].decode().lower()] if declared else [json.detect_encoding(data), "cp1252"]
+    )
+    found = str(UnicodeDammit(data, tried).original_encoding)
+    advice = f"name its encoding, as in {option(encoding='cp1251')}"
+    if found not in tried:
+        raise ValueError(f"this is not text in UTF-8, UTF-16 or Windows-1252; {advice}")
+    if not found.startswith("utf-8"):
+        notes.append(f"Read as {found}; if names look wrong, {advice}.")
+    return found
 
 # %% ../../../nbs/inside/data/formats/decoding.ipynb #e87ae5b1
 def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     """`data` as UTF-8 with Unix line endings. A guess is appended to `notes`."""
-    encoding = encoding or _marked_encoding(data)
-    if encoding is None and b"\0" in data[:4096]:
-        line = line_at(data, data.index(0))
-        raise ValueError(f"line {line} holds a NUL byte: this is not text or a known format")
-    if encoding or not data.isascii():
-        encoding = encoding or _guessed_encoding(data, notes)
+    if encoding or not data.isascii() or b"\0" in data:
+        encoding = encoding or _encoding_of(data, notes)
         try:
             data = data.decode(encoding).encode().replace(codecs.BOM_UTF8, b"")
         except LookupError:
@@ -161,13 +142,10 @@ def to_utf8(data: bytes, encoding: str | None, notes: list[str]) -> bytes:
     if b"\r" in data:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if (position := data.find(b"\0")) >= 0:
-        raise ValueError(f"line {line_at(data, position)} holds a NUL byte: is it damaged?")
+        raise ValueError(
+            f"line {line_at(data, position)} holds a NUL byte: not text, or name its encoding"
+        )
     return data.removesuffix(b"\x1a")  # the end-of-file mark of DOS tools
-
-# %% ../../../nbs/inside/data/formats/decoding.ipynb #c2c6bb50
-def canonical(name: str) -> str:
-    """`name` with composed accents and ordinary spaces."""
-    return unicodedata.normalize("NFC", name).replace("\xa0", " ").strip()
 
 # %% ../../../nbs/inside/data/formats/decoding.ipynb #48f1e90f
 _BINARY = {

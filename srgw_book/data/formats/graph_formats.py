@@ -128,6 +128,9 @@ def _sides(nodes: Nodes, options: Options) -> Array | None:
         meant = key == "bipartite" or options.bipartite or "".join(kinds).lower() == "falsetrue"
         if meant and len(kinds) == 2 and "None" not in kinds:
             return np.array([mark == kinds[1] for mark in marks])
+    sides = [values.get("side") for values in nodes.values()]  # as in `BlockModel.to_frame`
+    if options.bipartite and set(map(str, sides)) == {"row", "column"}:
+        return np.array([side == "column" for side in sides])
     return None
 
 
@@ -272,6 +275,11 @@ def read_graphml(data: bytes, options: Options) -> Records:
     serial = nodes and all(re.fullmatch(r"n?\d+", str(node)) for node in nodes)
     label = ["name", "label", "Name", "Label"] if serial else []
     label = [k for k in label if len({v.get(k) for v in nodes.values()} - {None}) == len(nodes)]
+    if nodes and all(
+        node in (f"row:{v.get('label')}", f"column:{v.get('label')}")
+        for node, v in nodes.items()
+    ):
+        label = ["label"]  # our own file, whose two sides share names
     for name in label[:1]:
         options.notes.append(f"Node names are the attribute {name!r}.")
         if root.find(f"{{*}}key[@attr.name='{name}'][@attr.type='double']") is not None:

@@ -8,7 +8,7 @@ __all__ = []
 # %% ../../../nbs/inside/data/tables/edge_lists.ipynb #f7be9909
 import re
 from dataclasses import replace
-from itertools import islice
+from itertools import compress, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from srgw_book.data.tables.plausibility import Reading, as_ends, check_reading
 from srgw_book.data.tables.splitting import Table, occurs, usual_width
 from srgw_book.graphs.aliases import Array, Floats
 from srgw_book.graphs.columns import (
+    FEW,
     PLAIN,
     Column,
     Ends,
@@ -32,6 +33,7 @@ from srgw_book.graphs.columns import (
     words_of,
 )
 from srgw_book.graphs.edges import Records, paired
+from srgw_book.results.display import counted
 
 # %% ../../../nbs/inside/data/tables/edge_lists.ipynb #ba3cb749
 _NOT_A_NODE = "|unnamed 0|index|edge id|t|time|timestamp|date|year|weight"
@@ -284,7 +286,9 @@ def _header_was_an_edge(
             both = {"two edges": {"header": False}}
             raise Doubt(f"line {line} repeats the header; remove it", both)
     numbers = any(mostly_numbers(cells[c]) for c in range(len(cells)) if c not in roles.ends)
-    return options.header is None and not (options.uses_header or numbers or is_outright(names))
+    return options.header is None and not (
+        options.uses_header or numbers or is_outright(names) or not names[0]
+    )
 
 
 def _settled(names: list[str], table: Table, roles: _Roles) -> set[str]:
@@ -300,6 +304,45 @@ def _settled(names: list[str], table: Table, roles: _Roles) -> set[str]:
     return {name for name in decided if decided[name]} | sides
 
 
+_NO_NODE = {"NA", "NaN", "nan", "NULL", "null", "None", "\\N"}
+
+
+def _may_be_weight(label: str | int, cells: Array) -> bool:
+    """Whether a column holds numbers, other than serial ones."""
+    serial = cells.dtype.kind == "i" and len(cells) > FEW and (np.diff(cells) == 1).all()
+    named_so = re.search(r"\b(id|key|index)$", words_of(str(label)))
+    return mostly_numbers(cells) and not (serial or named_so)
+
+
+def _without_missing_ends(records: Records, table: Table, options: Options) -> Records:
+    """R writes a missing value as a bare NA among quoted names: its rows are no edges."""
+    marks = (
+        []
+        if b'"' not in table.data
+        else [i for i, name in enumerate(records.nodes) if name in _NO_NODE]
+    )
+    words = list(islice((name for name in records.nodes if is_text(name)), 20)) if marks else []
+    if not words or not all(f'"{name}"'.encode() in table.data for name in words):
+        return records
+    marks = [i for i in marks if f'"{records.nodes[i]}"'.encode() not in table.data]
+    if not marks:
+        return records
+    kept = np.isin(range(len(records.nodes)), marks, invert=True)
+    edges, place = records.pick(kept[records.rows] & kept[records.cols]), kept.cumsum() - 1
+    lost = counted(len(records.rows) - len(edges.rows), "row")
+    reason = (
+        f"a bare {records.nodes[marks[0]]} among quoted names is read as missing, in {lost}"
+    )
+    options.doubts.append(Doubt(f"{reason}; if it names a node, quote it"))
+    nodes, n_rows = (
+        list(compress(records.nodes, kept)),
+        records.n_rows and int(kept[: records.n_rows].sum()),
+    )
+    return replace(
+        edges, nodes=nodes, rows=place[edges.rows], cols=place[edges.cols], n_rows=n_rows
+    )
+
+
 def _note_columns(reading: Reading, roles: _Roles, notes: list[str]) -> None:
     labels, (i, j) = reading.labels, roles.ends
     if len(labels) > 2:
@@ -307,7 +350,7 @@ def _note_columns(reading: Reading, roles: _Roles, notes: list[str]) -> None:
     if (c := roles.weight) is not None:
         notes.append(f"Column {labels[c]!r} is the weight; if not, {option(weight=False)}.")
     if unused := _unused(reading.cells, roles):
-        numeric = [labels[c] for c in unused if mostly_numbers(reading.cells[c])]
+        numeric = [labels[c] for c in unused if _may_be_weight(labels[c], reading.cells[c])]
         hint = f"; to weigh by one, {option(weight=numeric[-1])}" if numeric else ""
         notes.append(f"Ignored the columns {[labels[c] for c in unused]}{hint}.")
 
@@ -354,4 +397,5 @@ def read_edge_list(whole: Table, options: Options) -> Records:
     reading = Reading(cells, labels, roles.ends, roles.weight, records, line, titled)
     check_reading(reading, options, _settled(names, table, roles))
     _note_columns(reading, roles, notes)
-    return records if two_mode else _with_direction(reading, table, notes)
+    records = records if two_mode else _with_direction(reading, table, notes)
+    return _without_missing_ends(records, table, options)

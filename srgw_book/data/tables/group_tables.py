@@ -12,10 +12,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ..formats.decoding import canonical
 from ..formats.options import Options
 from .splitting import Row
 from .workbooks import open_table
+from ...graphs.coding import canonical
 from ...results.display import counted
 
 # %% ../../../nbs/inside/data/tables/group_tables.ipynb #929fdf39

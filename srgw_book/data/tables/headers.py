@@ -46,11 +46,18 @@ def _names_ends(cells: list[str], rows: list[Row]) -> bool:
     return bool(names) and not any(map(is_number, cells)) and not _recurs(names, others)
 
 
+def _stands_over_row_numbers(cells: list[str], below: Table) -> bool:
+    """Whether the rows are counted, under a title that R and pandas leave empty or out."""
+    counts = [list(map(str, range(first, first + len(below.head)))) for first in (0, 1)]
+    untitled = not cells[0] or usual_width(below.head) == len(cells) + 1
+    return untitled and len(below.head) > 2 and below.column(0) in counts and is_text(cells[-1])
+
+
 def _is_header(table: Table) -> bool:
     cells, below = table.head[0].cells, table.below(1)
     numeric = [mostly_numbers(below.column(column)) for column in range(len(cells))]
     counting = [str(column) for column in range(len(cells))]
-    if cells == ["", *counting[:-1]]:
+    if cells == ["", *counting[:-1]] or _stands_over_row_numbers(cells, below):
         return True
     if cells == counting:
         return bool(below.head) and not any(map(is_number, below.column(0) + below.column(1)))
@@ -113,9 +120,11 @@ def split_header(table: Table, options: Options) -> tuple[list[str], Table]:
     if options.header is False:
         return [], table
     if not (options.header or _names_ends(cells, table.head)):
-        comment = "".join(table.comments[-1:]).lstrip("#% ")
-        names = [name.strip() for name in comment.split(table.separator.strip(" ") or None)]
-        if len(names) == len(cells) and named_ends(names):
+        names = table.commented_titles()
+        if names and named_ends(names):
+            return names, table
+        if names and (options.uses_header or table.separator != " ") and not _is_header(table):
+            options.notes.append("The last comment names the columns.")
             return names, table
         if not (options.uses_header or _is_header(table)):
             return [], table

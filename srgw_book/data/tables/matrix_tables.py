@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from srgw_book.data.assembly import matrix_records
-from srgw_book.data.formats.decoding import canonical, require_room
+from srgw_book.data.formats.decoding import require_room
 from srgw_book.data.formats.options import AS_EDGES, AS_INCIDENCE, Doubt, Options, option
 from srgw_book.data.tables.headers import is_outright
 from srgw_book.data.tables.numerals import (
@@ -27,6 +27,7 @@ from srgw_book.data.tables.numerals import (
 )
 from srgw_book.data.tables.splitting import Table, usual_width
 from srgw_book.graphs.aliases import Array, Floats
+from srgw_book.graphs.coding import canonical
 from srgw_book.graphs.columns import named_ends
 from srgw_book.graphs.edges import Records
 from srgw_book.results.display import counted

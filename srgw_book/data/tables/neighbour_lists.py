@@ -14,7 +14,7 @@ import numpy as np
 
 from srgw_book.data.assembly import numbered
 from srgw_book.data.formats.decoding import cell_count, require_room
-from srgw_book.data.formats.options import Options
+from srgw_book.data.formats.options import Options, option
 from srgw_book.data.tables.splitting import Table, as_table
 from srgw_book.graphs.edges import Records, paired
 
@@ -53,6 +53,17 @@ def read_neighbours(table: Table, options: Options) -> Records:
     return _linked(rows, "Adjacency list", bool(options.bipartite))
 
 # %% ../../../nbs/inside/data/tables/neighbour_lists.ipynb #78bbe66a
+def sif_records(data: bytes, options: Options) -> Records:
+    """Cytoscape's rows of a source, a relation and any targets, or of a node alone."""
+    require_room(_PER_CELL * cell_count(data))
+    rows = [row.cells for row in as_table(data, "\t" if b"\t" in data else " ", []).rows()]
+    if len(relations := sorted({cells[1] for cells in rows if len(cells) > 2})) > 1:
+        layers = option(columns=(0, 2), layer=1)
+        options.notes.append(f"Merged the relations {relations[:12]}; for layers, {layers}.")
+    rows = [[cells[0], *filter(None, cells[2:])] for cells in rows if cells[0]]
+    return _linked(rows, "SIF", bool(options.bipartite))
+
+
 _METIS = rb"(?:%.*\n)* *(\d+)[ \t]+(\d+)(?:[ \t]+([01]{1,3}))?(?:[ \t]+(\d+))?[ \t]*\n[\s%]*\S"
 
 

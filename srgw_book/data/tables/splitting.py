@@ -22,7 +22,7 @@ import pandas as pd
 from srgw_book.data.assembly import side_by_side
 from srgw_book.data.formats.decoding import cell_count, require_room
 from srgw_book.data.formats.options import UNWEIGHTED, Doubt, Options
-from srgw_book.data.tables.numerals import is_number
+from srgw_book.data.tables.numerals import is_number, is_text
 from srgw_book.graphs.aliases import Array
 from srgw_book.results.display import counted
 
@@ -77,6 +77,8 @@ def usual_width(rows: Iterable[Row]) -> int:
 def _guess_separator(lines: list[str]) -> str:
     words = [line.split() for line in lines[len(lines) // 4 :]]  # clear of any title
     for separator in "\t;,|":
+        if not any(separator in line.rstrip().rstrip(";") for line in lines[len(lines) // 4 :]):
+            continue
         rows = [row.cells for row in _walk(lines, separator)]
         split = [cells for cells in rows if len(cells) > 1]
         if 2 * len(split) <= len(rows) and not (rows and len(rows[-1]) > 1 and len(rows) < 5):
@@ -158,6 +160,14 @@ class Table:
     def column(self, index: int) -> list[str]:
         """The first cells of a column."""
         return ["".join(row.cells[index : index + 1]) for row in self.head]
+
+    def commented_titles(self) -> list[str]:
+        """The last comment as a row, if it has as many cells as the first, all words."""
+        comment = "".join(self.comments[-1:]).lstrip("#% ")
+        cells = next(_walk([comment], self.separator), Row(0, [])).cells
+        return (
+            cells if len(cells) == len(self.head[0].cells) and all(map(is_text, cells)) else []
+        )
 
     def rows(self) -> Iterator[Row]:
         return (row for row in _walk(_lines(self.data), self.separator) if row >= self.head[0])
@@ -312,6 +322,11 @@ def split_table(data: bytes, options: Options) -> Table:
     lines = _first_lines(line for line in _lines(data) if not _COMMENT.match(line))
     unmarked = [line for line in lines if line.lstrip()[0] not in "#%"]
     separator = separator or _guess_separator(unmarked if len(unmarked) > 1 else lines)
+    body = unmarked[len(unmarked) // 4 :]
+    if separator != ";" and body and all(line.rstrip().endswith(";") for line in body):
+        data = re.sub(
+            rb";+ *(?=\n|\Z)", b"", data
+        )  # as a spreadsheet adds to a file of one column
     data, comments = _without_comments(data, separator, list(_walk(unmarked, separator)))
     if comments:
         options.notes.append(

@@ -27,6 +27,7 @@ from srgw_book.data.formats.decoding import (
 )
 from srgw_book.data.formats.options import Options, option
 from srgw_book.data.tables.headers import without_titles
+from srgw_book.data.tables.numerals import is_number
 from srgw_book.data.tables.splitting import Table, as_table, split_table
 from srgw_book.graphs.guards import require_extra
 
@@ -122,6 +123,8 @@ def text_frame(path: Path, options: Options) -> pd.DataFrame:
     table = without_titles(open_table(path, options), options, find_header=False)
     require_room(200 * cell_count(table.data))
     names, rows = table.head[0].cells, list(table.rows())[1:]
+    if table.commented_titles() and any(map(is_number, names)) and table.separator != " ":
+        names, rows = table.commented_titles(), list(table.rows())
     if rows and all(len(row.cells) == len(names) + 1 for row in rows):
         names = ["", *names]  # R has no title above the names of its rows
     table.require_width(len(names), exactly=False)
