@@ -263,7 +263,7 @@ def test_a_copy_keeps_sides_that_share_names_and_layers_apart():
     table = pd.DataFrame(np.eye(3, 4), list("abc"), list("baxy"))
     copy = two_mode_model().to_networkx(table)
     assert list(copy.edges) == [("a (0)", "b (3)"), ("b (1)", "a (4)"), ("c (2)", "x (5)")]
-    assert copy.nodes["a (4)"] == {"block": 2, "side": "column"}
+    assert copy.nodes["a (4)"] == {"block": 2, "side": "column", "bipartite": 1}
     E = planted((2,), counts=True)
     copy = fit(E, 2).to_networkx(E)
     for i, j in itertools.product(range(5), repeat=2):

@@ -548,3 +548,9 @@ def test_the_summary_names_a_guessed_encoding(read):
     assert "Read as cp1252" in read(CLEAN.encode("cp1252")).summary
     assert "Read as utf-16" in read(CLEAN.encode("utf-16")).summary
     assert "Read as" not in read(CLEAN).summary
+
+
+@pytest.mark.parametrize("twin", ["Fay.", "FAY", "\uff26ay"])
+def test_names_that_differ_only_in_their_spelling_are_pointed_out(read, twin):
+    with pytest.warns(UserWarning, match="are different nodes"):
+        read(f"source,target\nFay,Gus\n{twin},Hal\n")

@@ -148,3 +148,9 @@ def test_a_frame_takes_its_columns_by_name():
     assert graph.adjacency.toarray()[2].tolist() == [2, 3, 0]
     with pytest.raises(ValueError, match="no column is 'when'"):
         snapshots(frame, "when")
+
+
+def test_a_spreadsheets_days_are_not_silently_taken_for_seconds():
+    edges = pd.DataFrame({"source": [0, 1], "target": [1, 2], "day": [44268, 44269]})
+    with pytest.warns(UserWarning, match="spreadsheet's days"):
+        snapshots(edges, "day", "1d")

@@ -13,6 +13,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from srgw_book.graphs.objects import warn
+
 # %% ../../nbs/inside/data/times.ipynb #ba3202fa
 _DAY_AND_MONTH = r"^(?:[A-Za-z]+,? )?(\d\d?)[./-] ?(\d\d?)[./-] ?\d\d"
 _CLOCK = r"\d\d?:\d\d(:\d\d(\.\d+)?)?"
@@ -150,6 +152,11 @@ def window_starts(times: "pd.Series[Any]", window: Any) -> "pd.Series[Any]":
         if months or (years and seconds >= 86400):
             kind = "years" if years else "plain numbers"
             raise ValueError(f"the times are {kind}, so the window must be a number too")
+        if seconds >= 86400 and times.between(20_000, 60_000).all():
+            warn(
+                "the times are taken as seconds; if they are a spreadsheet's days, give the "
+                "window as a number of days"
+            )
         return _multiples(times, seconds)
 
     clock = times.dt.tz_localize(None)

@@ -122,7 +122,7 @@ def _by_name(given: Any, source: object, n: int) -> dict[Hashable, Any]:
             return np.where(values.mask, np.array(None), values.data)
         if hasattr(values, "ndim"):
             return values
-        if not isinstance(values, Sequence):
+        if not isinstance(values, Sequence | float | int):
             raise ValueError(f"a covariate must be an array, not a {type(values).__name__}")
         return np.array(values, object)
 

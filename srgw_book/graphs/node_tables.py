@@ -12,6 +12,7 @@ from collections.abc import Hashable, Mapping, Sequence, Set
 from itertools import takewhile
 from numbers import Real
 from typing import Any, NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 import pandas as pd
@@ -382,6 +383,8 @@ def read_known(
         names = [int(name) for name in names if isinstance(name, float)]
     spellings: dict[str, str] = {}
     for name in map(str, names):
-        if (twin := spellings.setdefault(name.casefold().strip().rstrip("."), name)) != name:
+        if (
+            twin := spellings.setdefault(normalize("NFKC", name).casefold().strip(" ."), name)
+        ) != name:
             warn(f"took {twin!r} and {name!r} in {what} for different blocks")
     return Known(blocks, names)

@@ -7,6 +7,7 @@ __all__ = []
 
 # %% ../../../nbs/inside/data/tables/edge_lists.ipynb #f7be9909
 import re
+import unicodedata
 from dataclasses import replace
 from itertools import compress, islice
 from typing import Any, NamedTuple
@@ -203,7 +204,8 @@ def _check_names(records: Records, table: Table, options: Options) -> None:
         node = next(node for node, name in enumerate(names) if not name or "\n" in name)
         broken = "has a line break in a name, or an unclosed quote" * bool(names[node])
         raise ValueError(f"line {line_of(node)} {broken or 'lacks one of its two nodes'}")
-    plain = re.sub(r"\.0+(?=\n)", "", re.sub(r"\n0+(?=\d)", "\n", f"\n{joined.casefold()}\n"))
+    plain = unicodedata.normalize("NFKC", f"\n{joined}\n").casefold()
+    plain = re.sub(r"\.0*(?=\n)", "", re.sub(r"\n0+(?=\d)", "\n", plain))
     for name, spelling in zip(
         names, plain[1:].split("\n") if plain[1:-1] != joined else (), strict=False
     ):
