@@ -113,7 +113,7 @@ def benchmark(sizes: list[int]) -> pd.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--edges", type=int, nargs="+", default=[10**6, 10**7])
+    parser.add_argument("--edges", type=int, nargs="+", default=[10**7])
     parser.add_argument("--out", type=Path, help="also write the table to this CSV file")
     args = parser.parse_args()
     results = benchmark(args.edges)
