@@ -179,15 +179,12 @@ def in_threads(
     if len(parts[0]) <= 1 or thread_count() == 1:
         return map(function, *parts)
     others = _pool(thread_count(), os.getpid()).map(function, *(each[1:] for each in parts))
-    return chain(
-        [function(*(each[0] for each in parts))], others
-    )  # this thread is awake already
+    first = function(*(each[0] for each in parts))  # this thread is awake already
+    return chain([first], others)
 
 # %% ../../nbs/inside/core/compiled.ipynb #ee25dbaa
 BATCHES = 64  # so that few of a node's neighbours are in its own batch
-SHARED = (
-    2**22
-)  # entries, or like amounts of work; with less, a batch ends before a thread wakes
+SHARED = 2**22  # entries, or as much work; with less, a batch ends before a thread wakes
 
 
 @compiled

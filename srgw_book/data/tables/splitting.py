@@ -324,9 +324,8 @@ def split_table(data: bytes, options: Options) -> Table:
     separator = separator or _guess_separator(unmarked if len(unmarked) > 1 else lines)
     body = unmarked[len(unmarked) // 4 :]
     if separator != ";" and body and all(line.rstrip().endswith(";") for line in body):
-        data = re.sub(
-            rb";+ *(?=\n|\Z)", b"", data
-        )  # as a spreadsheet adds to a file of one column
+        # A spreadsheet adds these to a file that it took for one column.
+        data = re.sub(rb";+ *(?=\n|\Z)", b"", data)
     data, comments = _without_comments(data, separator, list(_walk(unmarked, separator)))
     if comments:
         options.notes.append(
